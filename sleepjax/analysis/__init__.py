@@ -1,0 +1,1 @@
+"""Numbers from hypnograms: agreement between two, and the sleep statistics of one."""

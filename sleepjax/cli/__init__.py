@@ -1,0 +1,88 @@
+"""The command line: arguments in, messages out.
+
+Each command is a module with a docstring, `add_arguments(parser)` and `run(args)`. It imports
+what is slow to load inside `run`, so that `--help` answers at once.
+"""
+
+import argparse
+import logging
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+
+from sleepjax.errors import SleepjaxError, SleepjaxWarning
+from sleepjax.version import __version__
+
+COMMANDS = {
+    "demo": "simulate a few mice, then train, evaluate, score and report",
+    "score": "score recordings",
+    "review": "check and correct scores in the browser",
+    "finetune": "adapt a model to your own labels",
+    "report": "make the tables and figures for a paper",
+    "inspect": "show what a recording or label file holds",
+    "convert": "convert labels to another format",
+    "simulate": "make labelled synthetic recordings",
+    "prepare": "build the epoch store ahead of training",
+    "train": "train a model, or resume its training",
+    "evaluate": "measure a model's agreement with labels",
+    "crossval": "cross-validate and compare models",
+}
+USER_ERROR = 2
+INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = _parse(list(sys.argv[1:] if argv is None else argv))
+    with _messages_to_stderr():
+        try:
+            return args.run(args) or 0
+        except SleepjaxError as error:
+            print(f"error: {error}", file=sys.stderr)
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            advice = "Check the path, its permissions and the free disk space."
+            print(f"error: {place}{error.strerror or error}. {advice}", file=sys.stderr)
+        except KeyboardInterrupt:
+            return INTERRUPTED
+    return USER_ERROR
+
+
+def _parse(argv: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="sleepjax", description="Automatic sleep scoring from EEG and EMG."
+    )
+    parser.add_argument("--version", action="version", version=f"sleepjax {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        # Without abbreviations, a new flag cannot break a script that shortened an old one.
+        command = commands.add_parser(name, help=summary, allow_abbrev=False)
+        if argv[:1] == [name]:
+            module = import_module(f"sleepjax.cli.{name}")
+            command.description = module.__doc__
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    args, unknown = parser.parse_known_args(argv)
+    if hasattr(args, "config"):
+        args.overrides = [word for word in unknown if word.startswith("--config.")]
+        unknown = [word for word in unknown if word not in args.overrides]
+    if unknown:
+        parser.error(f"unrecognized arguments: {' '.join(unknown)}")
+    return args
+
+
+@contextmanager
+def _messages_to_stderr() -> Iterator[None]:
+    """Progress (the `sleepjax` logger) and warnings go to standard error as plain lines."""
+    logger, handler = logging.getLogger("sleepjax"), logging.StreamHandler(sys.stderr)
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    logger.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", SleepjaxWarning)
+            warnings.showwarning = lambda message, *_, **__: logger.warning("warning: %s", message)
+            yield
+    finally:
+        logger.removeHandler(handler)

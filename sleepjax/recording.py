@@ -1,0 +1,70 @@
+"""Signals in time, read on demand, and the role each one plays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+ROLES = ("EEG", "EMG", "EOG")
+
+Samples = NDArray[np.float32]
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """One signal. Sample `i` lies `i / rate` seconds after the recording's start."""
+
+    name: str
+    rate: float
+    n_samples: int
+    source: Callable[[int, int], Samples] = field(repr=False)
+    """Gives the samples of a range that lies within the channel. Safe to call from any thread."""
+    unit: str = ""
+    """`uV` for any voltage whose unit the file names; the samples are converted."""
+    role: str | None = None
+
+    @classmethod
+    def from_array(
+        cls, name: str, samples: NDArray, rate: float, unit: str = "", role: str | None = None
+    ) -> Self:
+        def source(start: int, stop: int) -> Samples:
+            return np.array(samples[start:stop], np.float32)
+
+        return cls(name, float(rate), len(samples), source, unit, role)
+
+    @property
+    def duration(self) -> float:
+        return self.n_samples / self.rate
+
+    def read(self, start: int = 0, stop: int | None = None) -> Samples:
+        """A fresh array of samples: NaN in gaps, before the start and after the end."""
+        stop = self.n_samples if stop is None else stop
+        first, last = max(start, 0), min(stop, self.n_samples)
+        if first >= last:
+            return np.full(max(stop - start, 0), np.nan, np.float32)
+        samples = self.source(first, last)
+        if (first, last) == (start, stop):
+            return samples
+        return np.pad(samples, (first - start, stop - last), constant_values=np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """The channels of one file. Samples stay on disk until they are read."""
+
+    channels: tuple[Channel, ...]
+    name: str = "the recording"
+    """What messages call it: the file's path, if it has one."""
+    start: datetime | None = None
+
+    @property
+    def duration(self) -> float:
+        """Seconds from the first sample to the last, gaps included."""
+        return max((channel.duration for channel in self.channels), default=0.0)
+
+    def with_role(self, role: str) -> tuple[Channel, ...]:
+        """The channels that play a role, the preferred one first."""
+        return tuple(channel for channel in self.channels if channel.role == role)
