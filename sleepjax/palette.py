@@ -1,0 +1,43 @@
+"""The colours of every figure and page.
+
+Stages take theirs from Okabe and Ito's set and groups from Paul Tol's, both made for
+colour-blind readers. Colour is never the only cue: a stage also has its row or its name.
+"""
+
+from itertools import cycle
+
+from sleepjax.stages import UNSCORED, StageSet
+
+INK = "#1f2933"
+MUTED = "#66717e"
+RULE = "#d9dee4"
+DARK_PHASE = "#e6e8ec"
+ARTIFACT = "#d55e00"
+CHECKED = "#009e73"
+GROUPS = ("#332288", "#44aa99", "#882255", "#999933", "#88ccee", "#777777")
+
+# Names of Matplotlib's colour maps.
+SPECTROGRAM = "viridis"
+MATRIX = "Blues"
+
+_STAGES = {
+    "Wake": "#e69f00",
+    "NREM": "#0072b2",
+    "N1": "#56b4e9",
+    "N2": "#0072b2",
+    "N3": "#002b54",
+    "REM": "#cc79a7",
+    UNSCORED: "#b4bac2",
+}
+_OTHER_STAGES = ("#009e73", "#000000", "#f0e442")
+
+
+def stage_colours(stage_set: StageSet) -> dict[str, str]:
+    """A colour for each stage of the set, and last for `Unscored`."""
+    spare = cycle(_OTHER_STAGES)
+    return {name: _STAGES.get(name) or next(spare) for name in (*stage_set, UNSCORED)}
+
+
+def top_to_bottom(stage_set: StageSet) -> StageSet:
+    """The rows of a hypnogram, in the customary order: Wake, REM, then ever deeper sleep."""
+    return tuple(sorted(stage_set, key=lambda name: (name != "Wake", name != "REM")))

@@ -1,0 +1,1 @@
+"""The sleep report: pages, tables and figures for one recording and for a cohort."""

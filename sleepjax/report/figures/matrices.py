@@ -1,0 +1,44 @@
+"""Counts from stage to stage: a confusion matrix, and transitions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from sleepjax import palette
+from sleepjax.report.figures.style import styled
+
+
+@styled
+def confusion_figure(confusion: ArrayLike, classes: Sequence[str], title: str = "") -> Figure:
+    """Rows are the reference. Each cell shows its share of the row, and its count."""
+    side = 1.5 + 0.6 * len(classes)
+    figure = Figure(figsize=(side + 0.2, side))
+    axes = figure.subplots()
+    draw_matrix(axes, confusion, classes)
+    axes.set(xlabel="Scored as", ylabel="Reference", title=title)
+    return figure
+
+
+def draw_matrix(
+    axes: Axes, counts: ArrayLike, classes: Sequence[str], *, diagonal: bool = True
+) -> None:
+    counts = np.asarray(counts, np.int64)
+    totals = counts.sum(axis=1)
+    shares = counts / np.maximum(totals, 1)[:, None]
+    shown = np.ones(counts.shape, bool) if diagonal else ~np.eye(len(classes), dtype=bool)
+    edges = np.arange(len(classes) + 1) - 0.5
+    cells = np.where(shown, shares, np.nan)
+    axes.pcolormesh(edges, edges, cells, cmap=palette.MATRIX, vmin=0, vmax=1, edgecolor="white")
+    for row, column in np.argwhere(shown):
+        share = shares[row, column]
+        text = f"{share:.0%}\n{counts[row, column]:,}" if totals[row] else "\N{EN DASH}"
+        colour = "white" if share > 0.6 else palette.INK
+        axes.text(column, row, text, ha="center", va="center", color=colour, fontsize=8)
+    axes.set_xticks(range(len(classes)), classes)
+    axes.set_yticks(range(len(classes)), classes)
+    axes.set(aspect="equal", ylim=(edges[-1], edges[0]))
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
