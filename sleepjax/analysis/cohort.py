@@ -1,0 +1,40 @@
+"""Means over subjects. A subject counts once, however many recordings it has."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from math import isnan, nan, sqrt
+from statistics import fmean, stdev
+from typing import Self
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One value a subject."""
+
+    values: tuple[float, ...]
+
+    @classmethod
+    def of(cls, measurements: Iterable[tuple[str, float]]) -> Self:
+        """From pairs of subject and value. A subject's values are averaged; NaN is left out."""
+        by_subject = defaultdict(list)
+        for subject, value in measurements:
+            if not isnan(value):
+                by_subject[subject].append(value)
+        return cls(tuple(fmean(values) for values in by_subject.values()))
+
+    @property
+    def n(self) -> int:
+        return len(self.values)
+
+    @property
+    def mean(self) -> float:
+        return fmean(self.values) if self.values else nan
+
+    @property
+    def sd(self) -> float:
+        return stdev(self.values) if self.n > 1 else nan
+
+    @property
+    def sem(self) -> float:
+        return self.sd / sqrt(self.n) if self.n > 1 else nan

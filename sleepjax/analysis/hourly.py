@@ -1,0 +1,58 @@
+"""A recording hour by hour."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepjax.analysis.statistics import ratio
+from sleepjax.analysis.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Hour:
+    index: int
+    """As its timeline counts."""
+    start: datetime | None
+    zeitgeber: int | None
+    phase: str | None
+    minutes: dict[str, float]
+    """In each stage."""
+
+    @property
+    def scored_minutes(self) -> float:
+        return sum(self.minutes.values())
+
+    def share(self, stage: str) -> float:
+        return 100 * ratio(self.minutes[stage], self.scored_minutes)
+
+
+def hours_of(timeline: Timeline) -> list[Hour]:
+    hypnogram = timeline.hypnogram
+
+    def minutes_in(stages: NDArray[np.int8]) -> dict[str, float]:
+        return {
+            name: int(np.sum(stages == index)) * hypnogram.epoch_seconds / 60
+            for index, name in enumerate(hypnogram.stage_set)
+        }
+
+    return [
+        Hour(
+            index=index,
+            start=timeline.clock(index),
+            zeitgeber=None if timeline.light_hours is None else index % 24,
+            phase=timeline.phase_of(epochs),
+            minutes=minutes_in(hypnogram.stages[epochs]),
+        )
+        for index, epochs in timeline.by_hour().items()
+    ]
+
+
+def hourly_means(timeline: Timeline, values: NDArray) -> dict[int, tuple[float, int]]:
+    """For each hour, the mean of the epochs that have a value, and their number."""
+    means = {}
+    for index, epochs in timeline.by_hour().items():
+        known = values[epochs][np.isfinite(values[epochs])]
+        means[index] = ratio(known.sum(), len(known)), len(known)
+    return means

@@ -1,0 +1,109 @@
+"""The sleep statistics of one hypnogram. `docs/report.md` defines each; NaN is undefined."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import nan
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepjax.analysis.bouts import MICRO_AROUSAL_SECONDS, SLEEP, Mask, asleep, micro_arousals, runs
+from sleepjax.analysis.timeline import WHOLE, LightCycle, Timeline
+from sleepjax.hypnogram import Hypnogram
+from sleepjax.stages import UNKNOWN, StageSet
+
+
+class Statistic(NamedTuple):
+    """Names one number. `stage` is empty for a statistic of the whole hypnogram."""
+
+    name: str
+    stage: str = ""
+    phase: str = WHOLE
+
+
+Statistics = dict[Statistic, float]
+
+
+def sleep_statistics(hypnogram: Hypnogram, lights: LightCycle | None = None) -> Statistics:
+    found = {Statistic(name): value for name, value in _of_the_night(hypnogram)}
+    for phase, epochs in Timeline(hypnogram, lights).phases.items():
+        for name, value in _of_a_phase(hypnogram, epochs):
+            found[Statistic(name, "", phase)] = value
+        for stage in hypnogram.stage_set:
+            for name, value in _of_a_stage(hypnogram, stage, epochs):
+                found[Statistic(name, stage, phase)] = value
+    return {statistic: float(value) for statistic, value in found.items()}
+
+
+def on_common_epochs(scored: Hypnogram, reference: Hypnogram) -> tuple[Hypnogram, Hypnogram]:
+    """Two hypnograms of one grid, unscored wherever either is, so that their statistics compare."""
+    unknown = (scored.stages == UNKNOWN) | (reference.stages == UNKNOWN)
+
+    def masked(labels: Hypnogram) -> Hypnogram:
+        stages = np.where(unknown, UNKNOWN, labels.stages).astype(np.int8)
+        return replace(labels, stages=stages, start=scored.start)
+
+    return masked(scored), masked(reference)
+
+
+def is_human(stage_set: StageSet) -> bool:
+    return "N2" in stage_set
+
+
+def ratio(part: float, whole: float) -> float:
+    return float(part / whole) if whole else nan
+
+
+def _of_the_night(hypnogram: Hypnogram) -> Iterator[tuple[str, float]]:
+    minutes = hypnogram.epoch_seconds / 60
+    names = hypnogram.names
+    in_bed = _first_to_last(hypnogram.stages != UNKNOWN)
+    sleep = asleep(hypnogram)
+    sleep_period = _first_to_last(sleep)
+
+    if is_human(hypnogram.stage_set):
+        awake = np.sum(names[sleep_period] == "Wake") if sleep.any() else nan
+        yield "time_in_bed", len(in_bed) * minutes
+        yield "sleep_period", len(sleep_period) * minutes
+        yield "sleep_efficiency", 100 * ratio(sleep.sum(), len(in_bed))
+        yield "wake_after_sleep_onset", awake * minutes
+    yield "sleep_latency", (_first(sleep) - _first(hypnogram.stages != UNKNOWN)) * minutes
+    yield "rem_latency", (_first(names == "REM") - _first(sleep)) * minutes
+
+
+def _of_a_phase(hypnogram: Hypnogram, epochs: Mask) -> Iterator[tuple[str, float]]:
+    minutes = hypnogram.epoch_seconds / 60
+    sleep = np.sum(asleep(hypnogram) & epochs) * minutes
+    artifact = hypnogram.artifact[epochs]
+    yield "total_sleep_time", sleep
+    if hypnogram.epoch_seconds <= MICRO_AROUSAL_SECONDS:
+        arousals = epochs[micro_arousals(hypnogram)].sum()
+        yield "micro_arousals", arousals
+        yield "micro_arousal_index", ratio(arousals, sleep / 60)
+    yield "scored_time", np.sum(hypnogram.stages[epochs] != UNKNOWN) * minutes
+    yield "unscored_time", np.sum(hypnogram.stages[epochs] == UNKNOWN) * minutes
+    yield "artifact_time", np.sum(artifact == 1) * minutes if np.any(artifact != UNKNOWN) else nan
+
+
+def _of_a_stage(hypnogram: Hypnogram, stage: str, epochs: Mask) -> Iterator[tuple[str, float]]:
+    in_stage = hypnogram.stages == hypnogram.stage_set.index(stage)
+    count = np.sum(in_stage & epochs)
+    bouts = runs(in_stage)
+    seconds = bouts.length[bouts.value & epochs[bouts.first]] * hypnogram.epoch_seconds
+    yield "time", count * hypnogram.epoch_seconds / 60
+    yield "share", 100 * ratio(count, np.sum(hypnogram.stages[epochs] != UNKNOWN))
+    if stage in SLEEP:
+        yield "share_of_sleep", 100 * ratio(count, np.sum(asleep(hypnogram) & epochs))
+    yield "bouts", len(seconds)
+    yield "mean_bout", ratio(seconds.sum(), len(seconds))
+    yield "longest_bout", max(seconds, default=nan)
+
+
+def _first(mask: Mask) -> float:
+    return float(mask.argmax()) if mask.any() else nan
+
+
+def _first_to_last(mask: Mask) -> NDArray[np.intp]:
+    found = np.flatnonzero(mask)
+    return np.arange(found[0], found[-1] + 1) if len(found) else found

@@ -1,0 +1,206 @@
+import csv
+from dataclasses import replace
+from datetime import datetime, time
+from math import isnan
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sleepjax.analysis.bouts import micro_arousals, transitions
+from sleepjax.analysis.cohort import Sample
+from sleepjax.analysis.hourly import hours_of
+from sleepjax.analysis.statistics import Statistic, on_common_epochs, sleep_statistics
+from sleepjax.analysis.timeline import LightCycle, Timeline
+from sleepjax.hypnogram import Hypnogram
+from sleepjax.stages import HUMAN, MOUSE
+
+SEVEN = LightCycle(time(7))
+
+
+def hypnogram(letters, epoch_seconds=4, start=None, alphabet="WNR", stage_set=MOUSE):
+    """One letter an epoch; any other character is unscored."""
+    stages = np.array([alphabet.find(letter) for letter in letters], np.int8)
+    return Hypnogram(stages, np.full_like(stages, -1), stage_set, epoch_seconds, start=start)
+
+
+def night(letters):
+    return hypnogram(letters, 30, alphabet="W123R", stage_set=HUMAN)
+
+
+def values(statistics, stage="", phase="all"):
+    return {s.name: v for s, v in statistics.items() if (s.stage, s.phase) == (stage, phase)}
+
+
+def test_a_mouse_worked_out_by_hand():
+    found = sleep_statistics(hypnogram("WWWNNNNWNNRRRWWWWWN.NN", epoch_seconds=6))
+    assert values(found, "NREM") == pytest.approx(
+        {
+            "time": 0.9,
+            "share": 100 * 9 / 21,
+            "share_of_sleep": 75,
+            "bouts": 4,  # the unscored epoch ends one
+            "mean_bout": 13.5,
+            "longest_bout": 24,
+        }
+    )
+    assert values(found) == pytest.approx(
+        {
+            "sleep_latency": 0.3,
+            "rem_latency": 0.7,
+            "total_sleep_time": 1.2,
+            "micro_arousals": 1,
+            "micro_arousal_index": 50,
+            "scored_time": 2.1,
+            "unscored_time": 0.1,
+            "artifact_time": np.nan,
+        },
+        nan_ok=True,
+    )
+
+
+def test_a_night_worked_out_by_hand():
+    found = values(sleep_statistics(night("..WW122W33.RRWWW...")))
+    assert found["time_in_bed"] == 7
+    assert found["sleep_period"] == 4.5
+    assert found["total_sleep_time"] == 3.5
+    assert found["sleep_efficiency"] == 50
+    assert found["sleep_latency"] == 1
+    assert found["rem_latency"] == 3.5
+    assert found["wake_after_sleep_onset"] == 0.5
+    assert "micro_arousals" not in found
+
+
+@pytest.mark.parametrize(
+    ("letters", "expected"),
+    [
+        ("NWWWWN", [1]),
+        ("NWWWWWN", []),
+        ("RWN", [1]),
+        ("WNNW", []),
+        ("NW.N", []),
+        ("NWNWR", [1, 3]),
+    ],
+)
+def test_a_micro_arousal_lasts_16_seconds_at_most_and_lies_within_sleep(letters, expected):
+    assert micro_arousals(hypnogram(letters)).tolist() == expected
+
+
+def test_transitions_do_not_cross_unscored_epochs():
+    assert transitions(hypnogram("WWNNRWN.RNW")).tolist() == [[0, 2, 0], [1, 0, 1], [1, 1, 0]]
+
+
+def test_what_never_happens_is_undefined_and_not_zero():
+    found = sleep_statistics(night("WWWW"))
+    assert values(found, "REM")["time"] == values(found, "REM")["bouts"] == 0
+    assert isnan(values(found, "REM")["mean_bout"])
+    for name in ("sleep_latency", "rem_latency", "wake_after_sleep_onset"):
+        assert isnan(values(found)[name])
+
+
+def test_artifacts_keep_their_stage():
+    labels = replace(hypnogram("NNNW", 15), artifact=np.array([0, 1, -1, 0], np.int8))
+    found = sleep_statistics(labels)
+    assert values(found)["artifact_time"] == 0.25
+    assert values(found, "NREM")["time"] == 0.75
+
+
+def test_time_is_split_at_lights_off_and_a_bout_belongs_where_it_starts():
+    labels = hypnogram("WNNNNW", 600, start=datetime(2024, 1, 1, 18, 30))
+    found = sleep_statistics(labels, SEVEN)
+    light, dark = values(found, "NREM", "light"), values(found, "NREM", "dark")
+    assert (light["time"], light["bouts"], light["mean_bout"]) == (20, 1, 2400)
+    assert (dark["time"], dark["bouts"]) == (20, 0)
+
+
+def test_a_reversed_and_uneven_light_cycle():
+    labels = hypnogram("W" * 24, 3600, start=datetime(2024, 1, 1, 0, 0))
+    light = Timeline(labels, LightCycle(time(20), time(10))).phases["light"]
+    assert np.flatnonzero(~light).tolist() == list(range(10, 20))
+
+
+def test_hours_follow_the_lights_and_not_the_start():
+    labels = hypnogram("WN" + "NNNRR." + "W", 600, start=datetime(2024, 1, 2, 6, 40))
+    before, first, second = hours_of(Timeline(labels, SEVEN))
+    assert (before.zeitgeber, before.phase, before.scored_minutes) == (23, "dark", 20)
+    assert (first.zeitgeber, first.phase, first.start) == (0, "light", datetime(2024, 1, 2, 7))
+    assert first.minutes == {"Wake": 0, "NREM": 30, "REM": 20}
+    assert (first.share("REM"), second.share("Wake")) == (40, 100)
+
+
+def test_without_a_start_time_there_are_no_phases():
+    timeline = Timeline(hypnogram("WNNNNWW", 600), SEVEN)
+    assert list(timeline.phases) == ["all"]
+    assert [(h.index, h.zeitgeber, h.start) for h in hours_of(timeline)] == [
+        (0, None, None),
+        (1, None, None),
+    ]
+
+
+@given(
+    st.text("WNR.", min_size=1, max_size=80),
+    st.datetimes(datetime(1990, 1, 1), datetime(2050, 1, 1)),
+)
+def test_the_parts_add_up_to_the_whole(letters, start):
+    labels = hypnogram(letters, 1000, start)
+    found, hours = sleep_statistics(labels, SEVEN), hours_of(Timeline(labels, SEVEN))
+    for letter, stage in zip("WNR", MOUSE, strict=True):
+        minutes = pytest.approx(letters.count(letter) * 1000 / 60)
+        assert sum(found.get(Statistic("time", stage, p), 0) for p in ("light", "dark")) == minutes
+        assert sum(hour.minutes[stage] for hour in hours) == minutes
+        bouts = sum(found.get(Statistic("bouts", stage, p), 0) for p in ("light", "dark"))
+        assert bouts == found[Statistic("bouts", stage)]
+
+
+def test_a_comparison_uses_only_epochs_that_both_score():
+    scored, reference = on_common_epochs(hypnogram("WNN.R"), hypnogram(".NRRR"))
+    assert scored.stages.tolist() == [-1, 1, 1, -1, 2]
+    assert reference.stages.tolist() == [-1, 1, 2, -1, 2]
+
+
+def test_a_subject_counts_once():
+    sample = Sample.of([("a", 1), ("a", 3), ("b", 6), ("b", np.nan), ("c", np.nan)])
+    assert (sample.n, sample.mean) == (2, 4)
+    assert (sample.sd, sample.sem) == pytest.approx((8**0.5, 2))
+    assert isnan(Sample.of([("a", 1)]).sem)
+
+
+def assert_agrees_with_yasa(names):
+    yasa = pytest.importorskip("yasa")
+    scored = np.flatnonzero(np.isin(names, HUMAN))
+    in_bed = names[scored[0] : scored[-1] + 1]  # YASA leaves this cropping to its caller
+    theirs = yasa.Hypnogram([name.replace("Unscored", "UNS") for name in in_bed], freq="30s")
+    expected = theirs.sleep_statistics()
+    stages = np.array([HUMAN.index(name) if name in HUMAN else -1 for name in names], np.int8)
+    ours = Hypnogram(stages, np.zeros_like(stages), HUMAN, 30)
+    found = sleep_statistics(ours)
+    whole = values(found)
+    translated = {
+        "TIB": whole["time_in_bed"],
+        "SPT": whole["sleep_period"],
+        "TST": whole["total_sleep_time"],
+        "SE": whole["sleep_efficiency"],
+        "WASO": whole["wake_after_sleep_onset"],
+        "SOL": whole["sleep_latency"],
+        "Lat_REM": whole["sleep_latency"] + whole["rem_latency"],  # YASA counts from the start
+        **{stage.upper(): values(found, stage)["time"] for stage in HUMAN},
+        **{f"%{stage}": values(found, stage)["share_of_sleep"] for stage in HUMAN[1:]},
+    }
+    assert translated == pytest.approx({name: expected[name] for name in translated}, abs=1e-4)
+
+    order = [stage.upper() for stage in HUMAN]
+    counts = theirs.transition_matrix()[0].loc[order, order].to_numpy()
+    np.testing.assert_array_equal(transitions(ours), counts * (1 - np.eye(len(HUMAN))))
+
+
+def test_a_random_night_agrees_with_yasa():
+    rng = np.random.default_rng(0)
+    bouts = ["Wake", *rng.choice(HUMAN, 80), "Wake"]
+    assert_agrees_with_yasa(np.repeat(bouts, rng.integers(1, 20, len(bouts))).tolist())
+
+
+@pytest.mark.parametrize("name", ["ucddb018", "ucddb022"])
+def test_a_real_night_agrees_with_yasa(shared, name):
+    with (shared / "human" / f"{name}_labels.csv").open() as labels:
+        assert_agrees_with_yasa([row["stage"] for row in csv.DictReader(labels)])
