@@ -1,0 +1,57 @@
+"""Flags that several commands share."""
+
+import argparse
+import math
+from typing import Any
+
+from sleepjax.io.labels.codes import CODINGS
+from sleepjax.recording import ROLES
+
+
+def add_recording_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading recordings")
+    for role in ROLES:
+        group.add_argument(
+            f"--{role.lower()}",
+            action="append",
+            metavar="NAME",
+            help=f"the {role} channel, by name or number, or `none`; repeat for several "
+            "(default: found from the names)",
+        )
+    group.add_argument(
+        "--rate", type=positive, metavar="HZ", help="sampling rate of files that state none"
+    )
+
+
+def add_label_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading labels")
+    group.add_argument(
+        "--coding",
+        help=f"what the codes mean: a mapping such as 1=Wake,2=NREM,3=REM, or {', '.join(CODINGS)}",
+    )
+    group.add_argument(
+        "--column", metavar="NAME", help="the column or variable with the stages, if several could"
+    )
+    group.add_argument(
+        "--epoch-seconds", type=positive, metavar="S", help="epoch length of files that state none"
+    )
+
+
+def recording_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Keywords for `read_recording`."""
+    choices = {role.lower(): getattr(args, role.lower()) for role in ROLES}
+    return {role: names and tuple(names) for role, names in choices.items()} | {"rate": args.rate}
+
+
+def label_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Keywords for `read_hypnogram` and `read_labels_for`."""
+    return {"coding": args.coding, "column": args.column, "epoch_seconds": args.epoch_seconds}
+
+
+def positive(text: str) -> float:
+    try:
+        if 0 < (value := float(text)) < math.inf:
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number above zero")

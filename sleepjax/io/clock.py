@@ -1,0 +1,121 @@
+"""Dates and times of day as files spell them. All are the lab's wall-clock time, without a zone."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date, datetime, time, timedelta
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+DAY = 86400
+UNKNOWN_DATE = date(1985, 1, 1)
+"""EDF's stand-in for a withheld date. A start on this day gives only the time of day."""
+
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+
+_STAMP = re.compile(
+    r"(?:(?P<date>\d{8}|\w{1,9}[-/. ]+\w{1,9}[-/., ]+\d{1,4})[-T ,_]+)?"
+    r"(?P<hour>\d{1,4}):(?P<minute>[0-5]\d)(?::(?P<second>[0-6]\d(?:[.,]\d+)?))?"
+    r" *(?P<half>[ap]m)? *(?:Z|[-+]\d\d:?\d\d)?",
+    re.IGNORECASE | re.ASCII,
+)
+
+
+def is_dated(start: datetime) -> bool:
+    return start.date() != UNKNOWN_DATE
+
+
+def undated(seconds_of_day: float) -> datetime:
+    return datetime.combine(UNKNOWN_DATE, time()) + timedelta(seconds=seconds_of_day % DAY)
+
+
+def seconds_of_day(moment: datetime) -> float:
+    return (moment - datetime.combine(moment.date(), time())).total_seconds()
+
+
+def shifted(start: datetime, seconds: float) -> datetime:
+    if is_dated(start):
+        return start + timedelta(seconds=seconds)
+    return undated(seconds_of_day(start) + seconds)
+
+
+def certain_start(readings: Sequence[datetime]) -> datetime | None:
+    """What all readings of a start agree on: the moment, or just the time of day."""
+    if not readings:
+        return None
+    return readings[0] if len(set(readings)) == 1 else undated(seconds_of_day(readings[0]))
+
+
+def describe(start: datetime) -> str:
+    return f"{start:%Y-%m-%d %H:%M:%S}" if is_dated(start) else f"{start:%H:%M:%S}"
+
+
+def split_stamp(text: str) -> tuple[str, float] | None:
+    """The date's text (empty if there is none) and the seconds since midnight."""
+    match = _STAMP.fullmatch(text.replace("\N{NARROW NO-BREAK SPACE}", " "))
+    if not match:
+        return None
+    hour = int(match["hour"])
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"].lower() == "pm")
+    second = float((match["second"] or "0").replace(",", "."))
+    return match["date"] or "", 3600 * hour + 60 * int(match["minute"]) + second
+
+
+def readings(
+    stamps: Sequence[tuple[str, float]], orders: Sequence[str] = ("dmy", "mdy")
+) -> list[tuple[datetime, NDArray[np.float64]]]:
+    """Each way to read a column of stamps: its first moment, and the seconds since then.
+
+    There are two if day and month could be swapped, and none if a date is impossible.
+    """
+    seconds = np.array([second for _, second in stamps])
+    if not any(day for day, _ in stamps):
+        midnights = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -DAY / 2)
+        return [(undated(seconds[0]), seconds - seconds[0] + DAY * midnights)]
+    found = {}
+    for order in orders:
+        days = np.array([_ordinal(day, order) for day, _ in stamps])
+        if days.all():
+            start = datetime.fromordinal(days[0]) + timedelta(seconds=seconds[0])
+            found[start] = DAY * (days - days[0]) + seconds - seconds[0]
+    # Across midnight the wrong order leaps by a month.
+    shortest = min((np.ptp(elapsed) for elapsed in found.values()), default=0)
+    return [(start, elapsed) for start, elapsed in found.items() if np.ptp(elapsed) == shortest]
+
+
+def read_moment(text: str, orders: Sequence[str] = ("dmy", "mdy")) -> tuple[datetime, ...]:
+    """Each way to read one stamp; none if it is not one."""
+    stamp = split_stamp(text.strip())
+    return tuple(start for start, _ in readings([stamp], orders)) if stamp else ()
+
+
+@lru_cache(maxsize=4096)
+def _ordinal(text: str, order: str) -> int:
+    """The number of a day, or 0 if the text names none in that order of day, month and year."""
+    parts = [text[:4], text[4:6], text[6:]] if text.isdigit() else re.split(r"[-/., ]+", text)
+    with suppress(ValueError):
+        first, second, third = parts
+        if first.isdigit() and len(first) == 4:
+            order = "ymd"
+        elif not first.isdigit():
+            order = "mdy"
+        elif not second.isdigit() or "." in text:
+            order = "dmy"
+        year, month, day = ((first, second, third)[order.index(part)] for part in "ymd")
+        number = int(month) if month.isdigit() else MONTHS.index(month[:3].lower()) + 1
+        if 1800 < full_year(int(year)) < 2200:
+            return date(full_year(int(year)), number, int(day)).toordinal()
+    return 0
+
+
+def full_year(year: int) -> int:
+    """Two digits stand for 1985 to 2084, as in EDF."""
+    return year if year >= 100 else year + (1900 if year >= 85 else 2000)
+
+
+def real_start(start: datetime) -> datetime | None:
+    """None for midnight of the unknown date, which files write when they know no start."""
+    return None if start == undated(0) else start

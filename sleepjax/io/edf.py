@@ -1,0 +1,223 @@
+"""The container that EDF, EDF+ and BDF share: a header, then data records of equal size.
+
+Headers in the wild break the specification in many small ways, so this reader believes the
+file's size over its record count and minds only the fields that it needs. It reads records in
+small blocks: a memory map would keep a whole day resident.
+"""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepjax.errors import SleepjaxError, warn
+from sleepjax.io import clock, limits
+from sleepjax.io.tables import to_number
+
+_HEADER_BYTES = 256
+_BLOCK_BYTES = 1 << 19  # stays in the processor's cache while it is decoded
+_SIGNAL_FIELDS = {
+    "label": 16,
+    "transducer": 80,
+    "unit": 8,
+    "physical_min": 8,
+    "physical_max": 8,
+    "digital_min": 8,
+    "digital_max": 8,
+    "prefilter": 80,
+    "samples": 8,
+}
+_ANNOTATION_LIST = re.compile(
+    rb"([-+]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14(.*)", re.S
+)
+
+
+@dataclass(frozen=True)
+class Signal:
+    label: str
+    unit: str
+    samples_per_record: int
+    span: slice
+    """Its bytes within a record."""
+    calibration: tuple[float, float] | None
+    """Gain and offset from digital to physical values, unless the header's ranges are useless."""
+
+    @property
+    def is_annotations(self) -> bool:
+        return self.label.lower() in ("edf annotations", "bdf annotations")
+
+
+class Annotation(NamedTuple):
+    onset: float
+    duration: float
+    text: str
+
+
+@dataclass(frozen=True)
+class EdfFile:
+    path: Path
+    signals: tuple[Signal, ...]
+    start: datetime | None
+    sample_bytes: int
+    record_bytes: int
+    record_seconds: float
+    n_records: int
+    claimed_records: int
+    discontinuous: bool
+
+    def blocks(self, signal: Signal, first: int, stop: int) -> Iterator[NDArray[np.uint8]]:
+        """A signal's bytes in a range of records, one row a record. Blocks share one buffer."""
+        step = max(1, min(stop - first, _BLOCK_BYTES // self.record_bytes))
+        buffer = np.empty((step, self.record_bytes), np.uint8)
+        # A handle for each call lets threads read at once, on every system.
+        with self.path.open("rb") as file:
+            file.seek(_HEADER_BYTES * (len(self.signals) + 1) + first * self.record_bytes)
+            for record in range(first, stop, step):
+                block = buffer[: stop - record]
+                if file.readinto(block.data) != block.size:
+                    raise SleepjaxError(f"{self.path}: it shrank while being read. Run again.")
+                yield block[:, signal.span]
+
+    def record_onsets(self, n_records: int) -> Iterator[float | None]:
+        """The time that EDF+ stamps on each of the first records, where it is legible."""
+        for signal in [signal for signal in self.signals if signal.is_annotations][:1]:
+            for block in self.blocks(signal, 0, n_records):
+                for record in block:
+                    stamp = _ANNOTATION_LIST.match(record[:64].tobytes())
+                    yield float(stamp[1]) if stamp else None
+
+    def annotations(self) -> Iterator[Annotation]:
+        for signal in (signal for signal in self.signals if signal.is_annotations):
+            for block in self.blocks(signal, 0, self.n_records):
+                for entry in filter(None, block.tobytes().split(b"\0")):
+                    if not (match := _ANNOTATION_LIST.match(entry)):
+                        raise _damaged(self.path, f"the annotation {entry[:40]!r} has no time")
+                    for text in filter(None, match[3].split(b"\x14")):
+                        yield Annotation(float(match[1]), float(match[2] or 0), _text(text))
+
+    def warn_of_wrong_length(self) -> None:
+        if self.claimed_records not in (-1, 0, self.n_records):
+            warn(
+                f"{self.path}: the header counts {self.claimed_records} data records but the file "
+                f"holds {self.n_records}, which are read. It may be cut short or still growing."
+            )
+
+
+def open_edf(path: Path) -> EdfFile:
+    with path.open("rb") as file:
+        head = file.read(_HEADER_BYTES)
+        n_signals = _count(head[252:256], "number of signals", path)
+        limits.CHANNELS.check(n_signals, path)
+        signal_head = file.read(_HEADER_BYTES * n_signals)
+    if len(signal_head) < _HEADER_BYTES * n_signals:
+        raise _damaged(path, "it ends within the header")
+    stated_size = to_number(_text(head[184:192]))
+    if stated_size and stated_size != _HEADER_BYTES * (n_signals + 1):
+        raise _damaged(path, f"the header's size does not fit its {n_signals} signals")
+
+    sample_bytes = 3 if head.startswith(b"\xff") else 2
+    signals = _signals(signal_head, n_signals, sample_bytes, path)
+    record_bytes = signals[-1].span.stop if signals else 0
+    limits.RECORD_MEGABYTES.check(record_bytes / 1e6, path)
+    data_bytes = path.stat().st_size - _HEADER_BYTES * (n_signals + 1)
+    if not 0 < record_bytes <= data_bytes:
+        raise _damaged(path, "it holds not one whole data record")
+    claimed = _text(head[236:244])
+    return EdfFile(
+        path=path,
+        signals=signals,
+        start=_start(head, path),
+        sample_bytes=sample_bytes,
+        record_bytes=record_bytes,
+        record_seconds=to_number(_text(head[244:252])) or 0.0,
+        n_records=data_bytes // record_bytes,
+        claimed_records=int(claimed) if claimed.isdecimal() else -1,
+        discontinuous=head[192:197] in (b"EDF+D", b"BDF+D"),
+    )
+
+
+def _signals(head: bytes, n_signals: int, sample_bytes: int, path: Path) -> tuple[Signal, ...]:
+    fields: list[dict[str, bytes]] = [{} for _ in range(n_signals)]
+    position = 0
+    for name, width in _SIGNAL_FIELDS.items():
+        for own in fields:
+            own[name] = head[position : position + width]
+            position += width
+    signals, position = [], 0
+    for own in fields:
+        label = _text(own["label"])
+        samples = _count(own["samples"], f"number of samples of {label!r}", path)
+        span = slice(position, position + samples * sample_bytes)
+        signals.append(Signal(label, _unit(own["unit"]), samples, span, _calibration(own)))
+        position = span.stop
+    return tuple(signals)
+
+
+def _calibration(fields: dict[str, bytes]) -> tuple[float, float] | None:
+    names = ("physical_min", "physical_max", "digital_min", "digital_max")
+    low, high, digital_low, digital_high = (to_number(_text(fields[name])) for name in names)
+    if low is None or high is None or digital_low is None or digital_high is None:
+        return None
+    if digital_low == digital_high:
+        return None
+    gain = (high - low) / (digital_high - digital_low)
+    offset = low - gain * digital_low
+    # Beyond these, microvolts would not fit into float32.
+    return (gain, offset) if 1e-30 < abs(gain) < 1e20 and abs(offset) < 1e25 else None
+
+
+def _start(head: bytes, path: Path) -> datetime | None:
+    time = re.fullmatch(r"(\d\d?)\D+(\d\d?)\D+(\d\d?)", _text(head[176:184]))
+    hour, minute, second = map(int, time.groups()) if time else (99, 99, 99)
+    if hour > 24 or minute > 60 or second > 60:
+        warn(f"{path}: the start time {_text(head[176:184])!r} is not a time, and is left out.")
+        return None
+    # Added up, because some recorders round to 60 seconds without carrying over.
+    since_midnight = timedelta(hours=hour, minutes=minute, seconds=second)
+    day = _start_date(_text(head[88:168]), _text(head[168:176]))
+    if day == clock.UNKNOWN_DATE and not since_midnight:
+        return None
+    return datetime(day.year, day.month, day.day) + since_midnight
+
+
+def _start_date(recording_field: str, date_field: str) -> date:
+    if recording_field.split()[:2] == ["Startdate", "X"]:
+        return clock.UNKNOWN_DATE
+    # EDF+ repeats the date with its century.
+    if long := re.match(r"Startdate (\d\d)-(\w{3})-((?:19|20)\d\d)", recording_field):
+        with suppress(ValueError):
+            return date(int(long[3]), clock.MONTHS.index(long[2].lower()) + 1, int(long[1]))
+    with suppress(ValueError):
+        day, month, year = map(int, re.findall(r"\d+", date_field))
+        return date(clock.full_year(year % 100), month, day)
+    return clock.UNKNOWN_DATE
+
+
+def _count(field: bytes, what: str, path: Path) -> int:
+    number = to_number(_text(field))
+    if number is None or number < 0 or not number.is_integer():
+        raise _damaged(path, f"the {what} is {_text(field)!r}")
+    return int(number)
+
+
+def _text(field: bytes) -> str:
+    try:
+        text = field.decode("utf-8")
+    except UnicodeDecodeError:
+        text = field.decode("cp1252", "replace")
+    return re.sub(r"[\x00-\x1f\x7f]", " ", text).strip()
+
+
+def _unit(field: bytes) -> str:
+    """Reads the micro sign of Shift-JIS and of DOS, too."""
+    return _text(re.sub(rb"^(\x83\xca|\xe6)(?=[vV])", b"u", field))
+
+
+def _damaged(path: Path, cause: str) -> SleepjaxError:
+    return SleepjaxError(f"{path}: not a sound EDF or BDF file: {cause}. Copy or export it again.")

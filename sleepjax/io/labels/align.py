@@ -1,0 +1,127 @@
+"""Placing labels on their recording, and refusing those that cannot belong to it."""
+
+import math
+from dataclasses import replace
+from datetime import datetime
+
+from sleepjax.errors import SleepjaxError, warn
+from sleepjax.hypnogram import Hypnogram, count_epochs
+from sleepjax.io import clock
+from sleepjax.io.labels.entries import Entries
+from sleepjax.io.labels.grid import cropped
+from sleepjax.recording import Recording
+from sleepjax.stages import UNKNOWN
+
+_SLACK = 1e-3
+
+
+def to_recording(labels: Hypnogram, entries: Entries, recording: Recording) -> Hypnogram:
+    by_clock = recording.start is not None and labels.start is not None
+    by_date = by_clock and all(map(_is_dated, (recording.start, *entries.timing.starts)))
+    shift = _clock_shift(labels, entries, recording, by_date) if by_clock else 0.0
+    start = recording.start or labels.start
+    labels = replace(labels, onset=labels.onset + shift, start=start)
+    placed = by_clock or entries.timing.anchored
+
+    step, room = labels.epoch_seconds, recording.duration - labels.onset
+    first = max(0, math.ceil(-labels.onset / step - _SLACK))
+    stop = count_epochs(max(room, 0), step)
+    # Labels on the epochs that the recording's start and end cut in two are no fault.
+    begun = max(0, math.floor(-labels.onset / step + _SLACK))
+    touched = max(0, math.ceil(room / step - _SLACK))
+    if placed:
+        scored = labels.stages != UNKNOWN
+        surplus = int(scored[:begun].sum() + scored[touched:].sum())
+    else:
+        surplus = max(0, len(labels) - touched)
+    missing = stop - len(labels)
+
+    if (
+        first >= min(stop, len(labels))
+        or (surplus > 1 and not by_date)
+        or (missing > 1 and not placed)
+    ):
+        raise _mismatch(labels, entries, recording)
+    if surplus:
+        warn(
+            f"{entries.path}: {surplus} of its {len(labels)} epochs lie outside {recording.name}, "
+            "and are left out."
+        )
+    elif missing == 1 and labels.onset == 0:
+        warn(
+            f"{entries.path}: it has {len(labels)} epochs and {recording.name} has {stop}; "
+            "the last is left unscored."
+        )
+        return cropped(labels, first, stop)
+    return cropped(labels, first, min(stop, len(labels)))
+
+
+def _is_dated(start: datetime | None) -> bool:
+    return start is not None and clock.is_dated(start)
+
+
+def _clock_shift(labels: Hypnogram, entries: Entries, recording: Recording, by_date: bool) -> float:
+    """Seconds from the recording's start to the moment that the labels count from."""
+    assert recording.start is not None and labels.start is not None
+    if by_date:
+        shifts = [(start - recording.start).total_seconds() for start in entries.timing.starts]
+    else:
+        apart = clock.seconds_of_day(labels.start) - clock.seconds_of_day(recording.start)
+        if entries.timing.anchored and abs(apart) < 1:
+            return 0.0
+        days = range(-1, int(recording.duration / clock.DAY) + 2)
+        shifts = [apart + day * clock.DAY for day in days]
+
+    def overlap(shift: float) -> float:
+        return min(labels.end + shift, recording.duration) - max(labels.onset + shift, 0)
+
+    most = max(map(overlap, shifts))
+    best = [shift for shift in shifts if overlap(shift) > max(0, most - labels.epoch_seconds)]
+    if len(best) == 1:
+        # Files often drop the fraction of a second from their start.
+        return best[0] if abs(best[0]) >= 1 else 0.0
+    times = (
+        f"its labels begin at {clock.describe(clock.shifted(labels.start, labels.onset))}, and "
+        f"{recording.name} runs for {_span(recording.duration)} from "
+        f"{clock.describe(recording.start)}"
+    )
+    cause = "so they could lie on several of its days" if best else "so they do not meet"
+    raise SleepjaxError(
+        f"{entries.path}: {times}, {cause}. Check that the files belong together. If the labels "
+        "count from the recording's start, `sleepjax convert` writes them without clock times."
+    )
+
+
+def missing_epoch_length(entries: Entries, recording: Recording) -> SleepjaxError:
+    return SleepjaxError(
+        f"{entries.path}: it states no epoch length. Give it with --epoch-seconds: "
+        f"{_fitting(len(entries), recording)} would make its {len(entries)} labels fill the "
+        f"{_span(recording.duration)} of {recording.name}."
+    )
+
+
+def _mismatch(labels: Hypnogram, entries: Entries, recording: Recording) -> SleepjaxError:
+    step = labels.epoch_seconds
+    since = f" from {labels.onset:g} s on" if labels.onset else ""
+    way_out = (
+        "check that the files belong together, and that the times are seconds"
+        if entries.has_timing
+        else "give that with --epoch-seconds if it is right, or add a column `onset` to labels "
+        "that cover only a part"
+    )
+    return SleepjaxError(
+        f"{entries.path}: its {len(labels)} epochs of {step:g} s cover "
+        f"{_span(len(labels) * step)}{since}, but {recording.name} lasts "
+        f"{_span(recording.duration)}, or {count_epochs(recording.duration, step)} epochs. "
+        f"Epochs of {_fitting(len(labels), recording)} would fit: {way_out}."
+    )
+
+
+def _fitting(n_labels: int, recording: Recording) -> str:
+    exact = recording.duration / n_labels
+    tidy = round(2 * exact) / 2
+    return f"{tidy if tidy and abs(recording.duration / tidy - n_labels) < 2 else exact:.4g} s"
+
+
+def _span(seconds: float) -> str:
+    return f"{seconds:.0f} s ({seconds / 3600:.2f} h)"

@@ -1,0 +1,64 @@
+"""Labels as EDF+ annotations: in a file of their own, or within a recording."""
+
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from sleepjax.hypnogram import Hypnogram
+from sleepjax.io import clock, limits
+from sleepjax.io.edf import open_edf
+from sleepjax.io.labels.codes import Coding, decode
+from sleepjax.io.labels.entries import Entries, Timing
+from sleepjax.io.labels.table import stage_events
+from sleepjax.stages import UNSCORED
+
+# The standard texts of EDF+, where they differ from our names.
+_SHORT_NAMES = {"Wake": "W", "REM": "R", UNSCORED: "?"}
+
+
+def read(path: Path, coding: Coding) -> Entries:
+    edf = open_edf(path)
+    edf.warn_of_wrong_length()
+    notes = list(islice(edf.annotations(), limits.ROWS.most + 1))
+    limits.ROWS.check(len(notes), path)
+    # Some programs append `@@` and the channel that the annotation was made on.
+    notes = [note._replace(text=note.text.partition("@@")[0]) for note in notes]
+    kept = stage_events([note.text for note in notes], coding)
+    if any(note.duration for note in notes if note.text in kept):
+        notes = [note for note in notes if note.duration]  # the rest are markers
+    notes = [note for note in notes if note.text in kept]
+    decoded = decode([note.text for note in notes], coding, path)
+
+    # Annotations count from the header's whole second; the first sample may come later.
+    has_signals = not all(signal.is_annotations for signal in edf.signals)
+    first = next(edf.record_onsets(1), None) or 0.0
+    first = first if has_signals or 0 < first < 1 else 0.0
+    limits.DAYS.check(abs(first) / clock.DAY, path)
+    timing = Timing(
+        onsets=np.array([note.onset for note in notes]) - first,
+        durations=np.array([note.duration for note in notes]),
+        starts=(clock.shifted(edf.start, first),) if edf.start else (),
+        anchored=True,
+    )
+    return Entries(path, "EDF+ annotations", decoded, timing)
+
+
+def write(hypnogram: Hypnogram, path: Path) -> None:
+    """One annotation for each epoch's stage, and one more where it is an artifact."""
+    import edfio
+
+    annotations = []
+    for onset, name, flag in zip(
+        hypnogram.onsets.round(6).tolist(), hypnogram.names, hypnogram.artifact, strict=True
+    ):
+        texts = [f"Sleep stage {_SHORT_NAMES.get(name, name)}", *["Artifact"] * int(flag == 1)]
+        annotations += [edfio.EdfAnnotation(onset, hypnogram.epoch_seconds, t) for t in texts]
+    start = hypnogram.start
+    dated = start and clock.is_dated(start) and 1985 <= start.year <= 2084
+    edfio.Edf(
+        [],
+        recording=edfio.Recording(startdate=start.date() if start and dated else None),
+        starttime=start.time() if start else None,
+        annotations=annotations,
+    ).write(path)

@@ -1,0 +1,38 @@
+"""MiSleep's annotation file: bouts in whole seconds, with both ends included."""
+
+from pathlib import Path
+
+from sleepjax.io import clock
+from sleepjax.io.labels.codes import Coding, decode
+from sleepjax.io.labels.entries import Entries, Timing
+from sleepjax.io.rows import Row
+from sleepjax.io.tables import Table, key_of
+
+_COLUMNS = ["start time", "start", "start mark", "end time", "end", "end mark", "digit", "stage"]
+_ACQUIRED = "acquisition time:"
+
+
+def recognises(rows: list[Row]) -> bool:
+    return _top(rows) is not None
+
+
+def _top(rows: list[Row]) -> int | None:
+    """The line that opens the section of stages. Any number of markers may come before it."""
+    for index, (_, cells) in enumerate(rows):
+        if cells[0].startswith("===") and key_of(cells[0]) in ("sleepstate", "sleepstage"):
+            return index
+    return None
+
+
+def read(path: Path, rows: list[Row], coding: Coding, column: str | None) -> Entries:
+    top = _top(rows) or 0
+    table = Table(path, _COLUMNS, rows[top + 1 :])
+    # The digits, so that a coding applies; they mean what the names beside them say.
+    digits, names = (table.texts(_COLUMNS.index(name)) for name in ("digit", "stage"))
+    legend = Coding.declared(dict(zip(digits, names, strict=True)), coding)
+    decoded = decode(digits, coding.over(legend), path)
+    onsets, lasts = (table.numbers(_COLUMNS.index(name)) for name in ("start", "end"))
+    notes = [cells[0] for _, cells in rows[:top] if cells[0].casefold().startswith(_ACQUIRED)]
+    starts = clock.read_moment(notes[0][len(_ACQUIRED) :]) if notes else ()
+    timing = Timing(onsets, lasts + 1 - onsets, epoch_seconds=1.0, starts=starts, anchored=True)
+    return Entries(path, "MiSleep", decoded, timing)

@@ -1,0 +1,78 @@
+"""Pinnacle Sirenia's two tables: the score export, and the TSV with a legend above it."""
+
+from dataclasses import replace
+from datetime import UTC, timedelta
+from pathlib import Path
+
+from sleepjax.hypnogram import Hypnogram
+from sleepjax.io import clock
+from sleepjax.io.labels.codes import Coding
+from sleepjax.io.labels.entries import Entries
+from sleepjax.io.labels.table import read_table, table_under
+from sleepjax.io.rows import HEAD_ROWS, Row
+from sleepjax.io.tables import key_of, number_text
+from sleepjax.stages import MOUSE, UNSCORED
+
+_HEADERS = ({"epoch#", "starttime", "score#"}, {"date", "time", "timestamp", "timefromstart"})
+_ARTIFACT_BIT, _UNSCORED_DIGIT = 128, 255
+
+
+def recognises(rows: list[Row]) -> bool:
+    return _top(rows) is not None
+
+
+def _top(rows: list[Row]) -> int | None:
+    keys = (set(map(key_of, cells)) for _, cells in rows[:HEAD_ROWS])
+    return next((i for i, own in enumerate(keys) if any(h <= own for h in _HEADERS)), None)
+
+
+def read(path: Path, rows: list[Row], coding: Coding, column: str | None) -> Entries:
+    top = _top(rows) or 0
+    table = table_under(path, rows, top)
+    digits, names = table.find("score#"), table.find("score")
+    if digits is not None and names is not None:
+        legend = dict(zip(table.texts(digits), table.texts(names), strict=True))
+        column = column or table.header[digits]
+    else:
+        notes = [cells for _, cells in rows[:top]]
+        first = next((i for i, cells in enumerate(notes) if key_of(cells[0]) == "parameters"), top)
+        legend = {cells[1]: cells[0] for cells in notes[first + 1 :] if len(cells) == 2}
+    # Labs can redefine the digits, so the usual meaning holds only for those without a name.
+    usual = {c: m for c, m in Coding.parse("sirenia").meanings.items() if not legend.get(c)}
+    coding = coding.over(Coding.declared(legend, coding)).over(Coding(usual))
+    entries = read_table(table, coding, column, "Sirenia", orders=("mdy",))
+    # Every row is one epoch, even if no two neighbours are alike.
+    onsets = entries.timing.onsets
+    if entries.timing.durations is None and onsets is not None and len(onsets) > 1:
+        shortest = float(abs(onsets[1:] - onsets[:-1]).min())
+        entries = replace(entries, timing=replace(entries.timing, epoch_seconds=shortest))
+    return entries
+
+
+def write(hypnogram: Hypnogram, path: Path) -> None:
+    stages = [*MOUSE, *(stage for stage in hypnogram.stage_set if stage not in MOUSE)]
+    digit_of = {stage: digit for digit, stage in enumerate(stages, 1)}
+    legend = {"Non REM" if stage == "NREM" else stage: digit for stage, digit in digit_of.items()}
+    legend |= {f"{name} X": digit + _ARTIFACT_BIT for name, digit in legend.items()}
+    legend |= {"Artifact": _ARTIFACT_BIT, UNSCORED: _UNSCORED_DIGIT}
+
+    start = hypnogram.start or clock.undated(0)
+    moments = [start + timedelta(seconds=onset) for onset in hypnogram.onsets.tolist()]
+    stamps = [number_text(moment.replace(tzinfo=UTC).timestamp()) for moment in moments]
+    lines = [
+        "Channels:\t1",
+        f"Count:\t{len(hypnogram)}",
+        f"Start:\t{stamps[0]}\t{moments[0]:%m/%d/%Y %H:%M:%S}",
+        f"End:\t{stamps[-1]}\t{moments[-1]:%m/%d/%Y %H:%M:%S}",
+        f"Parameters:\t{len(legend)}",
+        *(f"{name}\t{digit}" for name, digit in legend.items()),
+        "",
+        "Date\tTime\tTime Stamp\tTime from Start\tsleepjax_0_Numeric",
+    ]
+    epochs = zip(
+        moments, stamps, hypnogram.onsets, hypnogram.names, hypnogram.artifact, strict=True
+    )
+    for moment, stamp, onset, name, flag in epochs:
+        digit = digit_of.get(name, 0) + _ARTIFACT_BIT * int(flag == 1) or _UNSCORED_DIGIT
+        lines.append(f"{moment:%m/%d/%Y\t%H:%M:%S}\t{stamp}\t{number_text(onset)}\t{digit}")
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="")

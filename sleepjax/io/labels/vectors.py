@@ -1,0 +1,93 @@
+"""Labels as a vector in a MATLAB or NumPy file, as AccuSleep keeps them."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from sleepjax.errors import SleepjaxError
+from sleepjax.hypnogram import Hypnogram
+from sleepjax.io import limits
+from sleepjax.io.arrays import Array, read_matlab, read_numpy
+from sleepjax.io.labels.codes import Coding, decode
+from sleepjax.io.labels.entries import Entries, Timing
+from sleepjax.io.opening import container_of
+from sleepjax.io.tables import key_of, listing
+from sleepjax.stages import MOUSE
+
+_STAGE_NAME = re.compile(r"label|stage|state|score|hypno")
+_EPOCH_NAME = re.compile(r"epoch(seconds|length|len|sec|duration)")
+_ACCUSLEEP_DIGITS = {"REM": 1, "Wake": 2, "NREM": 3, "Unscored": 4}
+_LEGEND = "digit_names"
+"""A variable that we add for AccuSleep's digits, and that AccuSleep ignores."""
+
+
+def read(path: Path, coding: Coding, column: str | None) -> Entries:
+    is_matlab = container_of(path) == "matlab"
+    arrays = read_matlab(path) if is_matlab else read_numpy(path)
+    codes = _texts(arrays[_stage_variable(arrays, column, path)], path)
+    if _LEGEND in arrays:
+        legend = {str(digit): name for digit, name in enumerate(_texts(arrays[_LEGEND], path), 1)}
+        coding = coding.over(Coding.declared(legend, coding))
+    lengths = [
+        float(np.ravel(array[...])[0])
+        for name, array in arrays.items()
+        if _EPOCH_NAME.fullmatch(key_of(name.rpartition(".")[2]))
+        and array.dtype.kind in "iuf"
+        and np.prod(array.shape) == 1
+    ]
+    flags = None
+    if "artifact" in arrays:
+        texts = _texts(arrays["artifact"], path)
+        if len(texts) != len(codes) or not set(texts) <= {"-1", "0", "1"}:
+            raise SleepjaxError(f"{path}: `artifact` needs a 0 or 1 for each label. Save it so.")
+        flags = np.array(texts).astype(np.int8)
+    timing = Timing(epoch_seconds=lengths[0] if lengths else None)
+    return Entries(
+        path, "MATLAB" if is_matlab else "NumPy", decode(codes, coding, path), timing, flags
+    )
+
+
+def _stage_variable(arrays: dict[str, Array], column: str | None, path: Path) -> str:
+    vectors = [
+        name
+        for name, array in arrays.items()
+        if array.dtype.kind in "iufUS" and sum(length > 1 for length in array.shape) <= 1
+    ]
+    if column is not None:
+        candidates = [name for name in vectors if column in (name, name.rpartition(".")[2])]
+    else:
+        long = [name for name in vectors if np.prod(arrays[name].shape) > 1]
+        named = [name for name in vectors if _STAGE_NAME.search(name.casefold())]
+        candidates = [name for name in named if name in long] or named or long
+    if not vectors:
+        raise SleepjaxError(f"{path}: it holds no vector of stages. Save one code an epoch.")
+    if len(candidates) != 1:
+        raise SleepjaxError(
+            f"{path}: it is unclear which variable holds the stages. Give --column one of these: "
+            f"{listing(vectors)}."
+        )
+    return candidates[0]
+
+
+def _texts(array: Array, path: Path) -> list[str]:
+    limits.ROWS.check(float(np.prod(array.shape, dtype=np.float64)), path)
+    values = np.ravel(array[...]).tolist()
+    if array.dtype.kind in "iufb":
+        return [f"{value:g}" for value in values]
+    texts = [v.decode("latin-1") if isinstance(v, bytes) else str(v) for v in values]
+    return [text.strip() for text in texts]
+
+
+def write_accusleep(hypnogram: Hypnogram, path: Path) -> None:
+    from scipy.io import savemat
+
+    names = hypnogram.in_stage_set(MOUSE, "the accusleep format").names
+    variables = {
+        "labels": np.array([_ACCUSLEEP_DIGITS[name] for name in names], np.float64),
+        _LEGEND: np.array(list(_ACCUSLEEP_DIGITS), object),
+        "epoch_seconds": float(hypnogram.epoch_seconds),
+        "artifact": hypnogram.artifact,
+    }
+    with path.open("wb") as file:
+        savemat(file, variables, oned_as="column")

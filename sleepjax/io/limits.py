@@ -1,0 +1,30 @@
+"""Sizes well above real use. A file that passes one is far more likely damaged than real."""
+
+from dataclasses import dataclass
+
+from sleepjax.errors import SleepjaxError
+
+
+@dataclass(frozen=True)
+class Limit:
+    most: int
+    unit: str
+
+    def check(self, amount: float, origin: object) -> None:
+        if not amount <= self.most:  # also refuses NaN
+            raise SleepjaxError(
+                f"{origin}: {amount:,.0f} {self.unit} is beyond the limit of {self.most:,}. "
+                "If the file is not damaged, split it or export less of it."
+            )
+
+
+CHANNELS = Limit(1024, "channels")
+RATE = Limit(200_000, "samples a second")
+DAYS = Limit(366, "days")
+ROWS = Limit(5_000_000, "rows")
+EPOCHS = Limit(20_000_000, "epochs")
+STAGES = Limit(32, "stages")
+RECORD_MEGABYTES = Limit(256, "MB in one data record")
+LABEL_MEGABYTES = Limit(500, "MB of labels")
+XML_MEGABYTES = Limit(50, "MB of XML")
+LOADED_MEGABYTES = Limit(8000, "MB to be held in memory")

@@ -1,0 +1,187 @@
+"""The scores file: a CSV table, and a JSON sidecar that says what made it."""
+
+import csv
+import json
+from collections.abc import Iterator
+from datetime import datetime
+from functools import cache
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepjax.errors import SleepjaxError
+from sleepjax.files import atomic_path, write_text
+from sleepjax.hypnogram import Hypnogram
+from sleepjax.io import clock, limits
+from sleepjax.io.labels import columns
+from sleepjax.io.labels.codes import Coding, decode
+from sleepjax.io.rows import HEAD_ROWS, iter_rows
+from sleepjax.io.sidecars import read_json
+from sleepjax.io.tables import Table, key_of, number_text
+from sleepjax.scores import Scores
+from sleepjax.stages import UNSCORED, StageSet
+
+FORMAT_VERSION = 1
+
+_CHUNK_ROWS = 4096
+_DECIMALS = 4
+
+
+def write_scores(scores: Scores, path: Path | str) -> None:
+    path, hypnogram = Path(path), scores.hypnogram
+    header = ["epoch", "onset", "duration", "stage", "confidence"]
+    header += [f"p_{stage}" for stage in hypnogram.stage_set] + ["artifact", "p_artifact"]
+    header += ["time"] * (hypnogram.start is not None)
+    header += ["set_by"] * (hypnogram.checked is not None)
+    about = {"format_version": FORMAT_VERSION, "model": scores.model, "software": scores.software}
+    with atomic_path(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header)
+        for chunk in _text_columns(scores):
+            writer.writerows(zip(*chunk, strict=True))
+        write_text(path.with_suffix(".json"), json.dumps(about, indent=2) + "\n")
+
+
+def _text_columns(scores: Scores) -> Iterator[list[list[Any]]]:
+    hypnogram, confidence = scores.hypnogram, scores.confidence
+    names = np.array([*hypnogram.stage_set, UNSCORED], object)
+    flags = np.array(["0", "1", ""], object)
+    for first in range(0, len(hypnogram), _CHUNK_ROWS):
+        epochs = np.arange(first, min(first + _CHUNK_ROWS, len(hypnogram)))
+        onsets = hypnogram.onset + hypnogram.epoch_seconds * epochs
+        whole = not (onsets % 1).any()
+        chunk = [
+            epochs.tolist(),
+            onsets.astype(np.int64).tolist() if whole else list(map(number_text, onsets.tolist())),
+            [number_text(hypnogram.epoch_seconds)] * len(epochs),
+            names[hypnogram.stages[epochs]].tolist(),
+            _probability_texts(confidence[epochs]),
+            *map(_probability_texts, scores.probabilities[epochs].T),
+            flags[hypnogram.artifact[epochs]].tolist(),
+            _probability_texts(scores.p_artifact[epochs]),
+        ]
+        if hypnogram.start is not None:
+            chunk.append(_clock_texts(hypnogram.start, onsets))
+        if hypnogram.checked is not None:
+            chunk.append(np.where(hypnogram.checked[epochs], "reviewer", "model").tolist())
+        yield chunk
+
+
+@cache
+def _spellings() -> NDArray[np.object_]:
+    """Every probability as text, then NaN's: looking up is many times faster than formatting."""
+    steps = 10**_DECIMALS
+    return np.array([*(f"{step / steps:.{_DECIMALS}f}" for step in range(steps + 1)), ""], object)
+
+
+def _probability_texts(values: NDArray[np.float32]) -> list[str]:
+    steps = np.rint(np.clip(values, 0, 1) * 10**_DECIMALS)
+    return _spellings()[np.nan_to_num(steps, nan=-1).astype(np.intp)].tolist()
+
+
+def _clock_texts(start: datetime, onsets: NDArray[np.float64]) -> list[str]:
+    first = np.datetime64(start.replace(tzinfo=None), "ms")
+    times = first + np.rint(1000 * onsets).astype("timedelta64[ms]")
+    seconds = times.astype("datetime64[s]")
+    texts = np.datetime_as_string(seconds if (seconds == times).all() else times).tolist()
+    return texts if clock.is_dated(start) else [text.partition("T")[2] for text in texts]
+
+
+def read_scores(path: Path | str) -> Scores:
+    """Reads what `write_scores` wrote, also after a spreadsheet has saved it again."""
+    path = Path(path)
+    about = _read_sidecar(path.with_suffix(".json"))
+    parts: dict[str, list[NDArray]] = {}
+    stage_set: StageSet = ()
+    start = None
+    for table in _chunks(path):
+        if not parts:
+            stage_set = columns.model_stage_set(table.header)
+            start = clock.certain_start(columns.read_timing(table).starts)
+        for name, values in _read_chunk(table, stage_set).items():
+            parts.setdefault(name, []).append(values)
+    if not parts:
+        raise SleepjaxError(f"{path}: no epochs follow the header. Score the recording again.")
+    whole = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
+
+    onsets, epoch_seconds = whole["onset"], float(whole["duration"][0])
+    breaks = np.flatnonzero(np.abs(np.diff(onsets) - epoch_seconds) > 0.002)
+    if len(breaks) or epoch_seconds <= 0:
+        raise SleepjaxError(
+            f"{path}: epochs of {epoch_seconds:g} s do not follow each other after onset "
+            f"{onsets[breaks[0] if len(breaks) else 0]:g}. Undo any sorting or removal of rows."
+        )
+    limits.DAYS.check((np.abs(onsets).max() + epoch_seconds) / clock.DAY, path)
+    hypnogram = Hypnogram(
+        stages=whole["stage"],
+        artifact=whole["artifact"],
+        stage_set=stage_set,
+        epoch_seconds=epoch_seconds,
+        onset=float(onsets[0]),
+        start=start,
+        checked=whole.get("checked"),
+    )
+    model, software = (str(about.get(key) or "") for key in ("model", "software"))
+    return Scores(hypnogram, whole["p"], whole["p_artifact"], model, software)
+
+
+def _read_sidecar(path: Path) -> dict[str, Any]:
+    about = read_json(path) if path.is_file() else {}
+    version = about.get("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise SleepjaxError(
+            f"{path}: these scores have format version {version}, and this sleepjax reads "
+            f"version {FORMAT_VERSION}. Upgrade sleepjax."
+        )
+    return about
+
+
+def _chunks(path: Path) -> Iterator[Table]:
+    rows = iter_rows(path)
+    for _, header in islice(rows, HEAD_ROWS):
+        if columns.model_stage_set(header):
+            break
+    else:
+        raise SleepjaxError(
+            f"{path}: not a scores file, which has the columns onset, duration, stage and "
+            "p_<stage>. Give a file that `sleepjax score` wrote."
+        )
+    while chunk := list(islice(rows, _CHUNK_ROWS)):
+        limits.ROWS.check(chunk[-1][0], path)
+        yield Table(path, header, chunk)
+
+
+def _read_chunk(table: Table, stage_set: StageSet) -> dict[str, NDArray]:
+    def column(name: str) -> int:
+        if (index := table.find(key_of(name))) is None:
+            raise SleepjaxError(f"{table.path}: the column {name} is missing. Put it back.")
+        return index
+
+    def probabilities(name: str) -> NDArray[np.float32]:
+        values = table.numbers(column(name), required=False)
+        if (wrong := np.flatnonzero((values < 0) | (values > 1.001))).size:
+            raise table.error(wrong[0], column(name), "is no probability. Mend that line")
+        return values.astype(np.float32)
+
+    decoded = decode(
+        table.texts(column("stage")), Coding.of_stages(stage_set), table.path, stage_set
+    )
+    if decoded.stage_set != stage_set:
+        raise SleepjaxError(
+            f"{table.path}: the stage {decoded.stage_set[-1]} has no column of probabilities. "
+            f"Use only {', '.join(stage_set)} and {UNSCORED}."
+        )
+    flags = columns.read_flags(table, column("artifact"))
+    chunk = {
+        "onset": table.numbers(column("onset")),
+        "duration": table.numbers(column("duration")),
+        "stage": decoded.stages,
+        "artifact": np.where(decoded.artifact, 1, flags).astype(np.int8),
+        "p": np.stack([probabilities(f"p_{stage}") for stage in stage_set], axis=1),
+        "p_artifact": probabilities("p_artifact"),
+    }
+    checked = columns.read_checked(table)
+    return chunk if checked is None else {**chunk, "checked": checked}

@@ -1,0 +1,65 @@
+"""Files that describe another file: JSON beside it, and what a BIDS tree passes down to it."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from sleepjax.errors import SleepjaxError
+from sleepjax.io import limits
+from sleepjax.io.opening import parsing
+from sleepjax.io.rows import encoding_of, read_rows
+from sleepjax.io.tables import Table
+
+_BIDS_DEPTH = 4  # root/sub-x/ses-y/eeg
+
+
+def is_bids_root(folder: Path) -> bool:
+    return (folder / "dataset_description.json").is_file()
+
+
+def inherited(path: Path, ending: str) -> list[Path]:
+    """The files such as `*_channels.tsv` that BIDS applies to `path`, the most specific last."""
+    entities = set(path.stem.split("_"))
+    if not path.name.startswith("sub-"):
+        return []
+    folders = list(path.absolute().parents)[:_BIDS_DEPTH]
+    depth = next((i for i, folder in enumerate(folders) if is_bids_root(folder)), 0)
+    return [
+        candidate
+        for folder in folders[depth::-1]
+        for candidate in sorted(folder.glob(f"*{ending}"), key=lambda p: len(p.name))
+        if candidate.name.split("_")[-1] == ending
+        and entities.issuperset(candidate.name.split("_")[:-1])
+    ]
+
+
+def label_sidecars(path: Path) -> list[Path]:
+    own = path.with_suffix(".json")
+    found = inherited(path, "events.json") if path.stem.endswith("_events") else []
+    return [*found, own] if own.is_file() and own.absolute() not in found else found
+
+
+def channel_sidecars(path: Path) -> list[Path]:
+    return inherited(path, "channels.tsv")[-1:]
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    limits.XML_MEGABYTES.check(path.stat().st_size / 1e6, path)
+    with parsing(path, "JSON"):
+        content = json.loads(path.read_text(encoding_of(path)))
+    if not isinstance(content, dict):
+        raise SleepjaxError(f"{path}: a sidecar holds one JSON object. Mend or remove the file.")
+    return content
+
+
+def read_keyed_table(path: Path, key: str) -> dict[str, dict[str, str]]:
+    """A table such as `participants.tsv`: for each value of `key`, the row's filled cells."""
+    (_, header), *rows = read_rows(path)
+    table = Table(path, [name.casefold() for name in header], rows)
+    if key not in table.header:
+        raise SleepjaxError(f"{path}: BIDS asks for a column {key!r} here. Add it.")
+    records = [
+        {name: cell for name, cell in zip(table.header, cells, strict=False) if cell != "n/a"}
+        for _, cells in rows
+    ]
+    return {record.get(key, ""): record for record in records}

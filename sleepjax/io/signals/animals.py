@@ -1,0 +1,58 @@
+"""Rigs often record several animals into one file. Their channels must never be mixed."""
+
+import re
+
+from sleepjax.errors import SleepjaxError
+from sleepjax.io.signals.roles import ChosenRecording, channel_list, is_scalp_site, plain, role_of
+from sleepjax.recording import ROLES, Recording
+
+_ROLE_WORD = re.compile(r"(eeg|ecog|lfp|emg|eog)( ?\d\b)?")
+_BODY_PART = re.compile(
+    r"\b(left|right|l|r|front\w*|pariet\w*|occip\w*|neck|nuchal|chin\w*|submental\w*|masseter"
+    r"|diaphragm|raw|filt\w*|diff|ref)\b"
+)
+_ANIMAL = re.compile(r"\b(?:mouse|rat|animal|subject|subj|cage|box) ?(\d+|[a-z]\b)")
+
+
+def require_one_animal(recording: Recording) -> None:
+    """Raises unless there is an EEG and the channels with a role are surely of one subject."""
+    channels = f"Its channels are {channel_list(recording)}."
+    if not recording.with_role("EEG"):
+        raise SleepjaxError(
+            f"{recording.name}: no channel is known to be the EEG. {channels} "
+            "Name it, and the EMG if there is one, with --eeg and --emg."
+        )
+    chosen = recording.chosen if isinstance(recording, ChosenRecording) else frozenset()
+    guessed = [role for role in ROLES if recording.with_role(role) and role not in chosen]
+    owners = {_owner(channel.name) for channel in recording.channels if channel.role}
+    if guessed and (len(owners) > 1 or owners == {""}) and _holds_several(recording):
+        flags = " and ".join(f"--{role.lower()}" for role in guessed)
+        raise SleepjaxError(
+            f"{recording.name}: it seems to hold several animals. {channels} "
+            f"Choose the channels of one animal with {flags} (`none` leaves a role empty)."
+        )
+
+
+def _holds_several(recording: Recording) -> bool:
+    eegs, emgs = (
+        [c.name for c in recording.channels if (c.role or role_of(c.name)) == role]
+        for role in ("EEG", "EMG")
+    )
+    if len({match[1] for name in eegs + emgs if (match := _ANIMAL.search(plain(name)))}) > 1:
+        return True
+    eeg_owners, emg_owners = ({_owner(name) for name in names} for names in (eegs, emgs))
+    owners = (eeg_owners | emg_owners) - {""}
+    if owners & eeg_owners & emg_owners:  # such as `A EEG` with `A EMG`
+        return len(eeg_owners | emg_owners) > 1
+    if any(map(is_scalp_site, eegs)):
+        return False
+    if not emgs:
+        # `M1 EEG` and `M2 EEG`; a name after the role word is more likely a site.
+        return len({m[0] for name in eegs if (m := re.match(r"m ?\d+", plain(name)))}) > 1
+    # One animal often has several EEGs, but a second EMG only from a named muscle or side.
+    return len(eegs) > 1 and sum(not _BODY_PART.search(plain(name)) for name in emgs) > 1
+
+
+def _owner(name: str) -> str:
+    """What a channel's name says besides its role and its place on the body."""
+    return "".join(_BODY_PART.sub(" ", _ROLE_WORD.sub(" ", plain(name))).split())

@@ -1,0 +1,140 @@
+"""A recording from named arrays, as MATLAB files, NumPy archives and Python callers give them."""
+
+import re
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepjax.errors import SleepjaxError
+from sleepjax.io import clock, limits
+from sleepjax.io.arrays import Array
+from sleepjax.io.signals.units import converted, split_unit
+from sleepjax.io.tables import key_of
+from sleepjax.recording import Channel, Recording, Samples
+
+_RATE = re.compile(r"fs|sf|sr|sfreq|s?rate|fsample|sampl(e|ing)(rate|freq|frequency)(hz)?")
+_NAMES = re.compile(r"(ch|chan|channel)(s|names|labels)|labels?")
+_START = re.compile(r"time|start|starttime")
+_NO_SIGNAL = re.compile(r"t|times?|timestamps?|labels?|stages?")
+
+
+def as_array(value: Any) -> NDArray:
+    try:
+        if np.ma.isMaskedArray(value):
+            return value.astype(np.float32).filled(np.nan)
+        return np.asarray(value)
+    except ValueError as error:
+        raise SleepjaxError(
+            "The arrays differ in length. Give them as a mapping of names to arrays."
+        ) from error
+
+
+def missing_rate(origin: object) -> SleepjaxError:
+    return SleepjaxError(
+        f"{origin}: the sampling rate is not stated. Give it in Hz with --rate (in Python, rate=)."
+    )
+
+
+def from_named(arrays: Mapping[str, Array], rate: float | None, origin: str) -> Recording:
+    """Numeric arrays are channels; those called `fs`, `channels` and the like describe them.
+
+    Names may be paths such as `data.EEG`. A channel takes the rate that is stated nearest to it.
+    """
+    signals = {name: array for name, array in arrays.items() if _is_signal(name, array)}
+    if not signals:
+        raise SleepjaxError(
+            f"{origin}: no array of real numbers in one or two dimensions is in it. Save each "
+            "channel as a vector, or all of them as one matrix."
+        )
+    # Beside the signals, files keep short vectors of settings.
+    longest = max(max(array.shape) for array in signals.values())
+    signals = {name: a for name, a in signals.items() if max(a.shape) >= min(longest, 100)}
+    limits.CHANNELS.check(sum(_count(array) for array in signals.values()), origin)
+
+    listed = [str(name).strip() for name in _nearest(arrays, _NAMES, "", "UO")]
+    leaves = [name.rpartition(".")[2] for name in signals]
+    short = leaves if len(set(leaves)) == len(leaves) else list(signals)
+    channels: list[Channel] = []
+    for (path, array), name in zip(signals.items(), short, strict=True):
+        rates = _nearest(arrays, _RATE, path, "iuf") or ([rate] if rate else [])
+        for row, heading in enumerate(_headings(name, _count(array), listed, len(signals))):
+            if not rates:
+                raise missing_rate(origin)
+            own = rates[0] if len(set(rates)) == 1 else _rate_of(heading, listed, rates, origin)
+            if not 0 < own < np.inf:
+                raise SleepjaxError(f"{origin}: its sampling rate is {own}. Save it again.")
+            channels.append(_channel(heading, array, row, float(own)))
+    return Recording(tuple(channels), origin, _start(arrays))
+
+
+def _is_signal(name: str, array: Array) -> bool:
+    key = key_of(name.rpartition(".")[2])
+    described = _RATE.fullmatch(key) or _NO_SIGNAL.fullmatch(key)
+    long_axes = sum(length > 1 for length in array.shape)
+    return array.dtype.kind in "iuf" and not described and long_axes in (1, 2) and all(array.shape)
+
+
+def _count(array: Array) -> int:
+    return int(np.prod(array.shape)) // max(array.shape)
+
+
+def _nearest(arrays: Mapping[str, Array], key: re.Pattern[str], path: str, kinds: str) -> list[Any]:
+    """The values of the small array that has such a name and shares most of `path`."""
+    found = {
+        name: array
+        for name, array in arrays.items()
+        if key.fullmatch(key_of(name.rpartition(".")[2]))
+        and array.dtype.kind in kinds
+        and np.prod(array.shape) <= limits.CHANNELS.most
+    }
+    above = [name for name in found if path.startswith(name[: name.rfind(".") + 1])]
+    names = [max(above, key=lambda name: name.count("."))] if above else list(found)
+    return [value for name in names for value in np.ravel(found[name][...]).tolist()]
+
+
+def _headings(name: str, count: int, listed: list[str], n_arrays: int) -> list[str]:
+    if n_arrays == 1 and len(listed) == count:
+        return listed
+    if count == 1:
+        return [name or "1"]
+    # The rows of a lone matrix called `eeg` need not all be EEG.
+    return [f"{name} {row + 1}" if n_arrays > 1 else str(row + 1) for row in range(count)]
+
+
+def _rate_of(name: str, listed: list[str], rates: list[float], origin: str) -> float:
+    if name not in listed or len(listed) != len(rates):
+        raise SleepjaxError(
+            f"{origin}: it states several sampling rates, but not which is that of {name!r}. "
+            "Save the channels' names as `channels`, in the order of the rates."
+        )
+    return rates[listed.index(name)]
+
+
+def _channel(heading: str, array: Array, row: int, rate: float) -> Channel:
+    name, unit = split_unit(heading)
+    factor, unit = converted(unit)
+    time_axis = int(np.argmax(array.shape))
+    place = [row if length > 1 else 0 for length in array.shape]
+
+    def source(start: int, stop: int) -> Samples:
+        index = (*place[:time_axis], slice(start, stop), *place[time_axis + 1 :])
+        return as_samples(array[index], factor)
+
+    return Channel(name or heading, rate, array.shape[time_axis], source, unit)
+
+
+def as_samples(values: NDArray, factor: float = 1.0) -> Samples:
+    """A fresh float32 array, in which what is not finite is NaN."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        samples = np.array(values, np.float32)
+        samples *= np.float32(factor)
+    samples[np.isinf(samples)] = np.nan
+    return samples
+
+
+def _start(arrays: Mapping[str, Array]) -> datetime | None:
+    texts = _nearest(arrays, _START, "", "U")
+    return clock.certain_start(clock.read_moment(texts[0])) if len(texts) == 1 else None

@@ -1,0 +1,38 @@
+"""Signals from MATLAB files, among them AccuSleep's pair `EEG.mat` and `EMG.mat`."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from sleepjax.io.arrays import read_matlab
+from sleepjax.io.signals.arrays import from_named
+from sleepjax.recording import Recording
+
+
+def read(path: Path, rate: float | None = None) -> Recording:
+    first, *others = pair_of(path)
+    recording = from_named(read_matlab(first), rate, str(first))
+    for other in others:
+        if len(recording.channels) == 1:
+            (eeg,), emg = recording.channels, from_named(read_matlab(other), rate, str(other))
+            channels = (replace(eeg, name="EEG"), replace(emg.channels[0], name="EMG"))
+            recording = replace(recording, channels=channels)
+    return recording
+
+
+def pair_of(path: Path) -> list[Path]:
+    """The file, then the one beside it that has EMG for the EEG in its name."""
+    partner = _renamed(path, "E", "M")
+    return [path, partner] if partner else [path]
+
+
+def is_second_of_pair(path: Path) -> bool:
+    return _renamed(path, "M", "E") is not None
+
+
+def _renamed(path: Path, old: str, new: str) -> Path | None:
+    def swap(match: re.Match[str]) -> str:
+        return new if match[0].isupper() else new.lower()
+
+    other = path.with_name(re.sub(f"(?<=e){old}(?=g)", swap, path.name, flags=re.IGNORECASE))
+    return other if path.suffix.lower() == ".mat" and other != path and other.is_file() else None

@@ -1,0 +1,108 @@
+"""Rows under a header: finding columns, reading numbers, and writing tables."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepjax.errors import SleepjaxError
+from sleepjax.files import atomic_path
+from sleepjax.io.rows import Row
+
+MISSING = frozenset({"", "n/a", "na", "nan", "#n/a", "null", "none"})
+
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+
+
+def key_of(name: str) -> str:
+    """A name without what people vary: `Start Time` and `start_time` are both `starttime`."""
+    return re.sub(r"[^\w#]|_", "", name.casefold()).lstrip("#")
+
+
+def to_number(text: str) -> float | None:
+    """The number that a cell spells with a decimal point or comma, if it spells one."""
+    text = text.replace("\N{MINUS SIGN}", "-")
+    return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
+
+
+def number_text(value: float) -> str:
+    """A time to the microsecond, without an exponent or trailing zeros."""
+    return f"{value:.6f}".rstrip("0").rstrip(".")
+
+
+def listing(items: Iterable[object], most: int = 40) -> str:
+    names = [str(item)[:60] for item in items]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    header: list[str]
+    rows: list[Row]
+
+    def __post_init__(self) -> None:
+        width = len(self.header)
+        for line, cells in self.rows:
+            if len(cells) > width:
+                raise SleepjaxError(
+                    f"{self.path}, line {line}: {len(cells)} cells under {width} column names. "
+                    "Name every column, and quote cells that contain the delimiter."
+                )
+
+    def find(self, *keys: str) -> int | None:
+        """The column that goes by the first of these keys that any column goes by."""
+        own = [key_of(name) for name in self.header]
+        for key in keys:
+            if own.count(key) > 1:
+                name = self.header[own.index(key)]
+                raise SleepjaxError(f"{self.path}: two columns are called {name!r}. Rename one.")
+            if key in own:
+                return own.index(key)
+        return None
+
+    def texts(self, column: int) -> list[str]:
+        return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
+
+    def numbers(self, column: int, *, required: bool = True) -> NDArray[np.float64]:
+        """A column's numbers. Unless they are required, missing ones are NaN."""
+        texts = self.texts(column)
+        try:
+            values = np.array(texts, np.float64)
+        except ValueError:
+            values = np.array([to_number(text) for text in texts], np.float64)
+        for row in np.flatnonzero(~np.isfinite(values)).tolist():
+            if required or texts[row].casefold() not in MISSING:
+                raise self.error(row, column, "is not a number. Write it like 1234.5")
+        return values
+
+    def error(self, row: int, column: int, complaint: str) -> SleepjaxError:
+        line, cells = self.rows[row]
+        value = cells[column][:60] if column < len(cells) else ""
+        return SleepjaxError(
+            f"{self.path}, line {line}: {value!r} in column {self.header[column]!r} {complaint}."
+        )
+
+
+def write_table(path: Path | str, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """Writes a CSV file. None and NaN become empty cells, and no text becomes a formula."""
+    with atomic_path(Path(path)) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(harmless, header))
+        writer.writerows(map(harmless, row) for row in rows)
+
+
+def harmless(value: object) -> object:
+    """A cell that a spreadsheet shows and does not run."""
+    if isinstance(value, float | np.floating):
+        return "" if math.isnan(value) else value
+    if value is None or isinstance(value, int | np.integer):
+        return value
+    text = str(value).replace("\r\n", "\n").replace("\r", "\n")
+    runs = text.lstrip().startswith(("=", "+", "-", "@")) and to_number(text) is None
+    return f"'{text}" if runs else text
