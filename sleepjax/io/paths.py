@@ -1,20 +1,22 @@
 """Which files of a folder are recordings, and what to call their outputs."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from sleepjax.errors import SleepjaxError
 from sleepjax.io.edf import open_edf
+from sleepjax.io.labels import vectors
+from sleepjax.io.opening import container_of
 from sleepjax.io.sidecars import is_bids_root
 from sleepjax.io.signals import delimited, matlab
 
 _EDF_SUFFIXES = (".edf", ".bdf", ".rec")
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _SUFFIXES = (*_EDF_SUFFIXES, *_TEXT_SUFFIXES, ".mat", ".npy", ".npz", ".parquet")
-_NOT_A_RECORDING = re.compile(
-    r"(^|[-_. ])(labels?|scores|reviewed|stages?|hypnogram|events|channels|sirenia|manifest)$",
+_ABOUT_A_RECORDING = re.compile(
+    r"(?:(.+)[-_. ])?(?:labels?|scores|reviewed|stages?|hypnogram|events|channels|sirenia)",
     re.IGNORECASE,
 )
 
@@ -48,21 +50,34 @@ def is_hidden(path: Path) -> bool:
     return path.name.startswith((".", "~$"))  # the latter are Office's lock files
 
 
+def holds_signals(path: Path) -> bool:
+    """Whether a file's content is that of a recording, and not of labels or results."""
+    match container_of(path):
+        case "edf":
+            return not all(signal.is_annotations for signal in open_edf(path).signals)
+        case "matlab" | "numpy":
+            return not vectors.holds_labels(path)
+        case "text" | "xlsx":
+            return delimited.holds_signals(path)
+        case container:
+            return container == "parquet"
+
+
 def _is_recording(path: Path) -> bool:
     suffix = path.suffix.lower()
     if suffix not in _SUFFIXES or is_hidden(path) or path.is_dir():
         return False
-    if _NOT_A_RECORDING.search(path.stem) or matlab.is_second_of_pair(path):
+    if matlab.is_second_of_pair(path):
+        return False
+    # Some programs pad their EDF of annotations with a dummy signal.
+    about = _ABOUT_A_RECORDING.fullmatch(path.stem)
+    if about and (suffix not in _EDF_SUFFIXES or path.with_stem(about[1] or "_").exists()):
         return False
     try:
-        if suffix in _EDF_SUFFIXES:
-            return not all(signal.is_annotations for signal in open_edf(path).signals)
-        if suffix in _TEXT_SUFFIXES:
-            return delimited.holds_signals(path)
+        return holds_signals(path)
     except (SleepjaxError, OSError):
-        # A damaged recording must be reported as a failure, not passed over.
-        return suffix in _EDF_SUFFIXES
-    return True
+        # A damaged recording must be reported as a failure; notes may be anything.
+        return suffix not in _TEXT_SUFFIXES
 
 
 def output_stems(paths: Sequence[Path | str]) -> list[str]:
@@ -81,15 +96,10 @@ def output_stems(paths: Sequence[Path | str]) -> list[str]:
     ]
     folders = [[part for part in file.parent.parts[1:] if part != ".."] for file in files]
     while True:
-        clashes = [
-            index
-            for index, stem in enumerate(stems)
-            if folders[index]
-            and any(
-                other.casefold() == stem.casefold() and file.parent != files[index].parent
-                for other, file in zip(stems, files, strict=True)
-            )
-        ]
+        homes = defaultdict(set)
+        for stem, file in zip(stems, files, strict=True):
+            homes[stem.casefold()].add(file.parent)
+        clashes = [i for i, s in enumerate(stems) if folders[i] and len(homes[s.casefold()]) > 1]
         if not clashes:
             return _numbered(stems)
         for index in clashes:

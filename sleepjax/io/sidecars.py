@@ -44,7 +44,7 @@ def channel_sidecars(path: Path) -> list[Path]:
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    limits.XML_MEGABYTES.check(path.stat().st_size / 1e6, path)
+    limits.MARKUP_MEGABYTES.check(path.stat().st_size / 1e6, path)
     with parsing(path, "JSON"):
         content = json.loads(path.read_text(encoding_of(path)))
     if not isinstance(content, dict):

@@ -172,6 +172,5 @@ def _unknown_codes(counts: dict[str, int], origin: object) -> SleepjaxError:
     keys = set(map(_key, list(counts)[:20]))
     fitting = [name for name in CODINGS if keys <= set(Coding.parse(name).meanings)]
     if fitting:
-        message += " Programs differ, but if the file is from one of these, name it instead: "
-        message += f"{', '.join(fitting)}."
+        message += f" Or name the coding, if the file uses one of these: {', '.join(fitting)}."
     return SleepjaxError(message)

@@ -1,5 +1,6 @@
 """Labels as a vector in a MATLAB or NumPy file, as AccuSleep keeps them."""
 
+import math
 import re
 from pathlib import Path
 
@@ -18,13 +19,27 @@ from sleepjax.stages import MOUSE
 _STAGE_NAME = re.compile(r"label|stage|state|score|hypno")
 _EPOCH_NAME = re.compile(r"epoch(seconds|length|len|sec|duration)")
 _ACCUSLEEP_DIGITS = {"REM": 1, "Wake": 2, "NREM": 3, "Unscored": 4}
+_SMALL_BYTES = 5_000_000
 _LEGEND = "digit_names"
 """A variable that we add for AccuSleep's digits, and that AccuSleep ignores."""
 
 
+def holds_labels(path: Path) -> bool:
+    """Whether the file is small and its longest array takes as few values as stages do."""
+    if path.stat().st_size > _SMALL_BYTES:
+        return False
+    longest = max(_arrays(path).values(), key=lambda array: math.prod(array.shape), default=None)
+    if longest is None or longest.dtype.names or math.prod(longest.shape) > limits.ROWS.most:
+        return False
+    return len(set(_texts(longest, path)[:100_000])) <= limits.STAGES.most
+
+
+def _arrays(path: Path) -> dict[str, Array]:
+    return read_matlab(path) if container_of(path) == "matlab" else read_numpy(path)
+
+
 def read(path: Path, coding: Coding, column: str | None) -> Entries:
-    is_matlab = container_of(path) == "matlab"
-    arrays = read_matlab(path) if is_matlab else read_numpy(path)
+    arrays = _arrays(path)
     codes = _texts(arrays[_stage_variable(arrays, column, path)], path)
     if _LEGEND in arrays:
         legend = {str(digit): name for digit, name in enumerate(_texts(arrays[_LEGEND], path), 1)}
@@ -34,7 +49,7 @@ def read(path: Path, coding: Coding, column: str | None) -> Entries:
         for name, array in arrays.items()
         if _EPOCH_NAME.fullmatch(key_of(name.rpartition(".")[2]))
         and array.dtype.kind in "iuf"
-        and np.prod(array.shape) == 1
+        and math.prod(array.shape) == 1
     ]
     flags = None
     if "artifact" in arrays:
@@ -43,9 +58,7 @@ def read(path: Path, coding: Coding, column: str | None) -> Entries:
             raise SleepjaxError(f"{path}: `artifact` needs a 0 or 1 for each label. Save it so.")
         flags = np.array(texts).astype(np.int8)
     timing = Timing(epoch_seconds=lengths[0] if lengths else None)
-    return Entries(
-        path, "MATLAB" if is_matlab else "NumPy", decode(codes, coding, path), timing, flags
-    )
+    return Entries(path, "array", decode(codes, coding, path), timing, flags)
 
 
 def _stage_variable(arrays: dict[str, Array], column: str | None, path: Path) -> str:
@@ -57,7 +70,7 @@ def _stage_variable(arrays: dict[str, Array], column: str | None, path: Path) ->
     if column is not None:
         candidates = [name for name in vectors if column in (name, name.rpartition(".")[2])]
     else:
-        long = [name for name in vectors if np.prod(arrays[name].shape) > 1]
+        long = [name for name in vectors if math.prod(arrays[name].shape) > 1]
         named = [name for name in vectors if _STAGE_NAME.search(name.casefold())]
         candidates = [name for name in named if name in long] or named or long
     if not vectors:
@@ -71,7 +84,7 @@ def _stage_variable(arrays: dict[str, Array], column: str | None, path: Path) ->
 
 
 def _texts(array: Array, path: Path) -> list[str]:
-    limits.ROWS.check(float(np.prod(array.shape, dtype=np.float64)), path)
+    limits.ROWS.check(math.prod(array.shape), path)
     values = np.ravel(array[...]).tolist()
     if array.dtype.kind in "iufb":
         return [f"{value:g}" for value in values]

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def read(path: Path, coding: Coding) -> Entries:
     from defusedxml import ElementTree
 
-    limits.XML_MEGABYTES.check(path.stat().st_size / 1e6, path)
+    limits.MARKUP_MEGABYTES.check(path.stat().st_size / 1e6, path)
     with parsing(path, "XML"):
         # Decoded here, because editors change the encoding and leave its declaration.
         root = ElementTree.fromstring(path.read_text(encoding_of(path), "replace").strip())

@@ -24,13 +24,15 @@ _LABEL_WORDS = ("stage", "state", "score", "epoch", "onset", "duration")
 def holds_signals(path: Path) -> bool:
     """Whether a text file looks like samples, and not like labels, notes or results."""
     head = list(islice(iter_rows(path), HEAD_ROWS))
+    if _first_samples(head) is None:
+        return False
     header, first = _find_header(head, path)
-    if len(head) < HEAD_ROWS or any(w in key_of(name) for name in header for w in _LABEL_WORDS):
+    if any(word in key_of(name) for name in header for word in _LABEL_WORDS):
         return False
     if any(role_of(name) or split_unit(name)[1] for name in header):
         return True
-    # Stage digits take few values.
-    return len({cells[-1] for _, cells in head[first:]}) > 20
+    # Stage digits take few values, and a table of results has few rows.
+    return len(head) == HEAD_ROWS and len({cells[-1] for _, cells in head[first:]}) > 20
 
 
 def read(path: Path, rate: float | None = None) -> Recording:
@@ -89,10 +91,14 @@ def _elapsed(table: Table, column: int, first: Row) -> NDArray[np.float64]:
     return readings[0][1][1:]
 
 
+def _first_samples(head: list[Row]) -> int | None:
+    numeric = [all(map(_is_value, cells)) for _, cells in head]
+    return next((index for index in range(len(head)) if all(numeric[index : index + 3])), None)
+
+
 def _find_header(head: list[Row], path: Path) -> tuple[list[str], int]:
     """The columns' headings, and the index of the first row of samples."""
-    numeric = [all(map(_is_value, cells)) for _, cells in head]
-    first = next((i for i in range(len(head)) if all(numeric[i : i + 3])), None)
+    first = _first_samples(head)
     if first is None:
         raise SleepjaxError(
             f"{path}: no rows of samples were found in it. A recording as text has a row of "

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from datetime import datetime, time
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +9,12 @@ from numpy.typing import NDArray
 
 from sleepjax.errors import SleepjaxError
 from sleepjax.files import atomic_path
-from sleepjax.io.clock import UNKNOWN_DATE
+from sleepjax.io.clock import undated
 from sleepjax.recording import Channel, Recording, Samples
 
 _DIGITAL_MAX = 32767
 _PIECE_SECONDS = 600
+_BYTES_BEFORE_RANGE = 16 + 80 + 8  # of each signal: label, transducer and unit
 
 
 def write_edf(recording: Recording, path: Path | str) -> None:
@@ -28,33 +28,40 @@ def write_edf(recording: Recording, path: Path | str) -> None:
     if not recording.duration or any(channel.rate % 1 for channel in channels):
         raise SleepjaxError(f"{path}: writing EDF takes samples at whole-number rates. Resample.")
     seconds = math.ceil(recording.duration - 1e-9)
-    ranges = [_range(channel, seconds, path) for channel in channels]
-    headers = [
-        {
-            "label": channel.name.encode("ascii", "replace").decode()[:16],
-            "dimension": unit.encode("ascii", "replace").decode()[:8],
-            "sample_frequency": channel.rate,
-            "physical_min": -peak,
-            "physical_max": peak,
-            "digital_min": -_DIGITAL_MAX,
-            "digital_max": _DIGITAL_MAX,
-            "transducer": "",
-            "prefilter": "",
-        }
-        for channel, (peak, unit) in zip(channels, ranges, strict=True)
-    ]
-    start = recording.start or datetime.combine(UNKNOWN_DATE, time())
-    with (
-        atomic_path(path) as draft,
-        pyedflib.EdfWriter(str(draft), len(channels), pyedflib.FILETYPE_EDF) as writer,
-    ):
-        writer.setSignalHeaders(headers)
-        writer.setStartdatetime(start.replace(microsecond=0))
-        for pieces in zip(*(_pieces(channel, seconds) for channel in channels), strict=True):
-            digital = [_digital(p, peak) for p, (peak, _) in zip(pieces, ranges, strict=True)]
-            for record in np.concatenate(digital, axis=1):
-                if writer.blockWriteDigitalShortSamples(record) < 0:
-                    raise SleepjaxError(f"{path}: writing failed. Check the free disk space.")
+    bounds = [_bound(channel, seconds) for channel in channels]
+    start = recording.start or undated(0)
+    with atomic_path(path) as draft:
+        with pyedflib.EdfWriter(str(draft), len(channels), pyedflib.FILETYPE_EDF) as writer:
+            writer.setSignalHeaders([_header(channel) for channel in channels])
+            writer.setStartdatetime(start.replace(microsecond=0))
+            for pieces in zip(*(_pieces(channel, seconds) for channel in channels), strict=True):
+                digital = list(map(_digital, pieces, map(float, bounds)))
+                for record in np.concatenate(digital, axis=1):
+                    if writer.blockWriteDigitalShortSamples(record) < 0:
+                        raise SleepjaxError(f"{path}: writing failed. Check the free disk space.")
+        _set_physical_ranges(draft, bounds)
+
+
+def _header(channel: Channel) -> dict[str, object]:
+    return {
+        "label": channel.name.encode("ascii", "replace").decode()[:16],
+        "dimension": channel.unit.encode("ascii", "replace").decode()[:8],
+        "sample_frequency": channel.rate,
+        "physical_min": -1,
+        "physical_max": 1,
+        "digital_min": -_DIGITAL_MAX,
+        "digital_max": _DIGITAL_MAX,
+        "transducer": "",
+        "prefilter": "",
+    }
+
+
+def _set_physical_ranges(path: Path, bounds: list[str]) -> None:
+    """pyedflib would cut a range such as 0.0000012 to eight characters, which spell zero."""
+    fields = [f"-{bound}" for bound in bounds] + bounds
+    with path.open("rb+") as file:
+        file.seek(256 + _BYTES_BEFORE_RANGE * len(bounds))
+        file.write("".join(field.ljust(8) for field in fields).encode())
 
 
 def _pieces(channel: Channel, seconds: int) -> Iterator[Samples]:
@@ -65,11 +72,12 @@ def _pieces(channel: Channel, seconds: int) -> Iterator[Samples]:
         yield np.where(np.isfinite(samples), samples, np.float32(0)).reshape(-1, rate)
 
 
-def _range(channel: Channel, seconds: int, path: Path) -> tuple[float, str]:
-    """A bound on the samples that the header's eight characters spell exactly, with a sign."""
+def _bound(channel: Channel, seconds: int) -> str:
+    """A number of at most seven characters that no sample exceeds."""
     peak = max(float(np.abs(piece).max()) for piece in _pieces(channel, seconds)) or 1.0
-    return math.ceil(peak), channel.unit
+    # Rounding to two digits takes off 5% at most.
+    return str(math.ceil(peak)) if 10 <= peak < 9e6 else f"{1.06 * peak:.2g}"
 
 
-def _digital(samples: Samples, peak: float) -> NDArray[np.int16]:
-    return np.rint(samples * np.float32(_DIGITAL_MAX / peak)).astype(np.int16)
+def _digital(samples: Samples, bound: float) -> NDArray[np.int16]:
+    return np.rint(samples * np.float32(_DIGITAL_MAX / bound)).astype(np.int16)

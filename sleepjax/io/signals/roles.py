@@ -25,6 +25,7 @@ _WORDS = {
     "EMG": re.compile(r"emg|\b(chin[\dlrz]?|submental\w*|mentalis|menton|neck|nuchal)\b"),
     "EEG": re.compile(r"eeg|ecog|lfp|\b(frontal|parietal|occipital)\b"),
 }
+_DECLARED = {"ECOG": "EEG", "SEEG": "EEG", "HEOG": "EOG", "VEOG": "EOG"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +74,6 @@ def guess_roles(recording: Recording, types: Mapping[str, str] | None = None) ->
             roles.append("EEG" if names == ["1"] else role_of(name))
     channels = (replace(c, role=role) for c, role in zip(recording.channels, roles, strict=True))
     return replace(recording, channels=tuple(channels))
-
-
-_DECLARED = {"ECOG": "EEG", "SEEG": "EEG", "HEOG": "EOG", "VEOG": "EOG"}
 
 
 def choose_roles(recording: Recording, choices: Mapping[str, Choice]) -> Recording:
