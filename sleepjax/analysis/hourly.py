@@ -1,7 +1,6 @@
 """A recording hour by hour."""
 
 from dataclasses import dataclass
-from datetime import datetime
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +13,6 @@ from sleepjax.analysis.timeline import Timeline
 class Hour:
     index: int
     """As its timeline counts."""
-    start: datetime | None
     zeitgeber: int | None
     phase: str | None
     minutes: dict[str, float]
@@ -40,7 +38,6 @@ def hours_of(timeline: Timeline) -> list[Hour]:
     return [
         Hour(
             index=index,
-            start=timeline.clock(index),
             zeitgeber=None if timeline.light_hours is None else index % 24,
             phase=timeline.phase_of(epochs),
             minutes=minutes_in(hypnogram.stages[epochs]),

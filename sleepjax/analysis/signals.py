@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import convolve1d
 from scipy.signal import welch
 
 from sleepjax.recording import Channel, Samples
@@ -51,8 +52,10 @@ def muscle_tone(channel: Channel, epoch_seconds: float, epochs: range) -> NDArra
     return np.sqrt(np.mean(samples**2, axis=1))
 
 
-def decibels(power: NDArray) -> NDArray[np.float64]:
-    """NaN where there is no power, as in a flat signal."""
+def epoch_decibels(channel: Channel, epoch_seconds: float, epochs: range) -> NDArray[np.float64]:
+    """Spectra for the eye: smoothed over about a hertz, and NaN for a flat signal."""
+    spectra = epoch_spectra(channel, epoch_seconds, epochs)
+    power = convolve1d(spectra, np.array([1, 2, 2, 2, 1]) / 8, mode="nearest")
     return 10 * np.log10(np.where(power > 0, power, np.nan))
 
 
@@ -76,7 +79,7 @@ def spectrogram(channel: Channel, epoch_seconds: float, n_epochs: int, width: in
     """The whole recording in at most `width` steps of time."""
     step = -(-n_epochs // width)
     pieces = [
-        pool(decibels(epoch_spectra(channel, epoch_seconds, epochs)), step)
+        pool(epoch_decibels(channel, epoch_seconds, epochs), step)
         for epochs in chunks(channel, epoch_seconds, n_epochs, step)
     ]
     return Spectrogram(np.concatenate(pieces), step)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sleepjax.analysis.bouts import MICRO_AROUSAL_SECONDS, SLEEP, Mask, asleep, micro_arousals, runs
 from sleepjax.analysis.timeline import WHOLE, LightCycle, Timeline
 from sleepjax.hypnogram import Hypnogram
-from sleepjax.stages import UNKNOWN, StageSet
+from sleepjax.stages import COARSER, UNKNOWN
 
 
 class Statistic(NamedTuple):
@@ -36,8 +36,14 @@ def sleep_statistics(hypnogram: Hypnogram, lights: LightCycle | None = None) -> 
     return {statistic: float(value) for statistic, value in found.items()}
 
 
-def on_common_epochs(scored: Hypnogram, reference: Hypnogram) -> tuple[Hypnogram, Hypnogram]:
-    """Two hypnograms of one grid, unscored wherever either is, so that their statistics compare."""
+def on_common_ground(scored: Hypnogram, reference: Hypnogram) -> tuple[Hypnogram, Hypnogram]:
+    """Two hypnograms of one grid, unscored wherever either is, so that their statistics compare.
+
+    Both get the stages of either. N1 to N3 merge where one side knows only NREM.
+    """
+    either = dict.fromkeys(scored.stage_set + reference.stage_set)
+    stage_set = tuple(name for name in either if COARSER.get(name) not in either)
+    scored, reference = scored.in_stage_set(stage_set), reference.in_stage_set(stage_set)
     unknown = (scored.stages == UNKNOWN) | (reference.stages == UNKNOWN)
 
     def masked(labels: Hypnogram) -> Hypnogram:
@@ -45,10 +51,6 @@ def on_common_epochs(scored: Hypnogram, reference: Hypnogram) -> tuple[Hypnogram
         return replace(labels, stages=stages, start=scored.start)
 
     return masked(scored), masked(reference)
-
-
-def is_human(stage_set: StageSet) -> bool:
-    return "N2" in stage_set
 
 
 def ratio(part: float, whole: float) -> float:
@@ -62,7 +64,7 @@ def _of_the_night(hypnogram: Hypnogram) -> Iterator[tuple[str, float]]:
     sleep = asleep(hypnogram)
     sleep_period = _first_to_last(sleep)
 
-    if is_human(hypnogram.stage_set):
+    if "N2" in hypnogram.stage_set:  # these presume one night in bed
         awake = np.sum(names[sleep_period] == "Wake") if sleep.any() else nan
         yield "time_in_bed", len(in_bed) * minutes
         yield "sleep_period", len(sleep_period) * minutes
@@ -94,7 +96,7 @@ def _of_a_stage(hypnogram: Hypnogram, stage: str, epochs: Mask) -> Iterator[tupl
     yield "time", count * hypnogram.epoch_seconds / 60
     yield "share", 100 * ratio(count, np.sum(hypnogram.stages[epochs] != UNKNOWN))
     if stage in SLEEP:
-        yield "share_of_sleep", 100 * ratio(count, np.sum(asleep(hypnogram) & epochs))
+        yield "share_of_sleep", 100 * ratio(count, asleep(hypnogram)[epochs].sum())
     yield "bouts", len(seconds)
     yield "mean_bout", ratio(seconds.sum(), len(seconds))
     yield "longest_bout", max(seconds, default=nan)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from sleepjax.analysis.bouts import micro_arousals, transitions
 from sleepjax.analysis.cohort import Sample
 from sleepjax.analysis.hourly import hours_of
-from sleepjax.analysis.statistics import Statistic, on_common_epochs, sleep_statistics
+from sleepjax.analysis.statistics import Statistic, on_common_ground, sleep_statistics
 from sleepjax.analysis.timeline import LightCycle, Timeline
 from sleepjax.hypnogram import Hypnogram
 from sleepjax.stages import HUMAN, MOUSE
@@ -124,7 +124,8 @@ def test_hours_follow_the_lights_and_not_the_start():
     labels = hypnogram("WN" + "NNNRR." + "W", 600, start=datetime(2024, 1, 2, 6, 40))
     before, first, second = hours_of(Timeline(labels, SEVEN))
     assert (before.zeitgeber, before.phase, before.scored_minutes) == (23, "dark", 20)
-    assert (first.zeitgeber, first.phase, first.start) == (0, "light", datetime(2024, 1, 2, 7))
+    assert (first.zeitgeber, first.phase) == (0, "light")
+    assert Timeline(labels, SEVEN).clock(first.index) == datetime(2024, 1, 2, 7)
     assert first.minutes == {"Wake": 0, "NREM": 30, "REM": 20}
     assert (first.share("REM"), second.share("Wake")) == (40, 100)
 
@@ -132,10 +133,7 @@ def test_hours_follow_the_lights_and_not_the_start():
 def test_without_a_start_time_there_are_no_phases():
     timeline = Timeline(hypnogram("WNNNNWW", 600), SEVEN)
     assert list(timeline.phases) == ["all"]
-    assert [(h.index, h.zeitgeber, h.start) for h in hours_of(timeline)] == [
-        (0, None, None),
-        (1, None, None),
-    ]
+    assert [(hour.index, hour.zeitgeber) for hour in hours_of(timeline)] == [(0, None), (1, None)]
 
 
 @given(
@@ -154,9 +152,15 @@ def test_the_parts_add_up_to_the_whole(letters, start):
 
 
 def test_a_comparison_uses_only_epochs_that_both_score():
-    scored, reference = on_common_epochs(hypnogram("WNN.R"), hypnogram(".NRRR"))
+    scored, reference = on_common_ground(hypnogram("WNN.R"), hypnogram(".NRRR"))
     assert scored.stages.tolist() == [-1, 1, 1, -1, 2]
     assert reference.stages.tolist() == [-1, 1, 2, -1, 2]
+
+
+def test_a_comparison_merges_stages_that_only_one_side_tells_apart():
+    scored, reference = on_common_ground(night("W123R"), hypnogram("WNNRR", 30))
+    assert scored.stage_set == reference.stage_set
+    assert scored.names.tolist() == ["Wake", "NREM", "NREM", "NREM", "REM"]
 
 
 def test_a_subject_counts_once():

@@ -1,0 +1,79 @@
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from sleepjax import io
+from sleepjax.errors import SleepjaxError, SleepjaxWarning
+from sleepjax.review.editor import Editor
+from sleepjax.review.inputs import read_as_scores, read_latest, reviewed_path
+from sleepjax.review.reviewed_file import ReviewedFile
+
+
+def editor_of(scores, path):
+    return Editor(scores.hypnogram, ReviewedFile(path, scores).save)
+
+
+@pytest.mark.parametrize(
+    ("given", "reviewed"),
+    [
+        ("a.1_scores.csv", "a.1_reviewed.csv"),
+        ("a_reviewed.csv", "a_reviewed.csv"),
+        ("a_labels.csv", "a_labels_reviewed.csv"),
+    ],
+)
+def test_the_reviewed_file_lies_beside_the_scores(given, reviewed):
+    assert reviewed_path(Path("out", given)) == Path("out", reviewed)
+
+
+def test_patched_rows_are_those_of_a_file_written_afresh(scores, tmp_path):
+    scores = replace(scores, hypnogram=replace(scores.hypnogram, stage_set=("Wake", "a,b", "REM")))
+    editor = editor_of(scores, tmp_path / "patched.csv")
+    steps = [
+        lambda: editor.edit(slice(0, 1)),
+        lambda: editor.edit(slice(3, 12), stage=1),
+        lambda: editor.edit(slice(39, 40), stage=-1),
+        lambda: editor.edit(slice(0, 40), artifact=True),
+        editor.undo,
+    ]
+    for step in steps:
+        step()
+        io.write_scores(replace(scores, hypnogram=editor.hypnogram), tmp_path / "afresh.csv")
+        assert (tmp_path / "patched.csv").read_text() == (tmp_path / "afresh.csv").read_text()
+
+
+def test_two_reviews_of_one_file_do_not_overwrite_each_other(scores, tmp_path):
+    path = tmp_path / "m1_reviewed.csv"
+    first, second = editor_of(scores, path), editor_of(scores, path)
+    first.edit(slice(0, 1), stage=1)
+    with pytest.raises(SleepjaxError, match=r"m1_reviewed\.csv was changed by another"):
+        second.edit(slice(1, 2), stage=2)
+    assert io.read_scores(path).hypnogram.stages[:2].tolist() == [1, 0]
+
+
+def test_newer_scores_do_not_replace_a_review_but_are_named(scores, recording, tmp_path):
+    path = tmp_path / "m1_scores.csv"
+    editor_of(scores, reviewed_path(path)).edit(slice(0, 1), stage=1)
+    io.write_scores(replace(scores, probabilities=scores.probabilities[::-1]), path)
+    with pytest.warns(SleepjaxWarning, match=r"m1_scores\.csv is not what m1_reviewed\.csv"):
+        used, latest = read_latest(path, recording)
+    assert (used.name, latest.hypnogram.stages[0]) == ("m1_reviewed.csv", 1)
+
+
+def test_scores_of_another_recording_are_refused(edf, recording):
+    path = edf.with_name("m1_scores.csv")
+    with pytest.raises(SleepjaxError, match="starts at 2024-03-01 07:00:00"):
+        read_as_scores(path, replace(recording, start=recording.start + timedelta(hours=1)))
+    shorter = replace(recording.channels[0], n_samples=128 * 40)
+    with pytest.raises(SleepjaxError, match=r"40 epochs .* has 10"):
+        read_as_scores(path, replace(recording, channels=(shorter,)))
+
+
+def test_labels_of_a_part_are_spread_over_the_whole_recording(recording, tmp_path):
+    path = tmp_path / "labels.csv"
+    path.write_text("onset,duration,stage\n8,4,Wake\n12,4,NREM\n")
+    scores = read_as_scores(path, recording)
+    assert scores.hypnogram.stages.tolist() == [-1, -1, 0, 1] + [-1] * 36
+    assert np.isnan(scores.confidence).all()
