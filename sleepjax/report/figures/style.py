@@ -7,11 +7,14 @@ from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
+from numpy.typing import NDArray
 
 from sleepjax import palette
+from sleepjax.recording import Channel
 
 PAGE_WIDTH = 10.0
 """Inches."""
@@ -69,8 +72,14 @@ def render(figure: Figure, file_format: str) -> bytes:
     return buffer.getvalue()
 
 
-def log_scale(axes: Axes) -> None:
-    """A logarithmic y axis with plain numbers: Matplotlib's own labels need `parse_math`."""
-    axes.set_yscale("log")
+def log_scale(axes: Axes, values: NDArray) -> None:
+    """A logarithmic y axis for `values`, of four decades at most: a filter's flank may go on."""
+    high = np.nanmax(values)
+    axes.set(yscale="log", ylim=(max(np.nanmin(values), high / 1e4) / 1.5, high * 1.5))
+    # Matplotlib's own labels would need `parse_math`.
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def unit_of(channel: Channel) -> str:
+    return {"uV": "\N{MICRO SIGN}V", "": "a.u."}.get(channel.unit, channel.unit)

@@ -1,0 +1,120 @@
+"""One recording's sleep: its course over the hours, its bouts, and its EEG."""
+
+from math import ceil, nan
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullLocator
+
+from sleepjax import palette
+from sleepjax.analysis.bouts import runs, transitions
+from sleepjax.analysis.hourly import hourly_means
+from sleepjax.analysis.signals import FREQUENCIES, pool
+from sleepjax.analysis.timeline import Timeline
+from sleepjax.hypnogram import Hypnogram
+from sleepjax.report.figures.matrices import draw_matrix
+from sleepjax.report.figures.style import PAGE_WIDTH, log_scale, styled, unit_of
+from sleepjax.report.figures.time_axis import label_time, shade_dark
+from sleepjax.report.findings import Eeg, Findings
+
+# An hour with less than this behind its value stays in the tables, and out of the figures.
+LEAST_SCORED_MINUTES = 10
+LEAST_DELTA_EPOCHS = 10
+
+
+@styled
+def hourly_figure(findings: Findings) -> Figure | None:
+    hours, timeline = findings.hours, findings.timeline
+    enough = [hour.scored_minutes >= LEAST_SCORED_MINUTES for hour in hours]
+    if sum(enough) < 2:
+        return None
+    figure = Figure(figsize=(PAGE_WIDTH, 2.4))
+    axes = figure.subplots()
+    span = hours[0].index, hours[-1].index + 1
+    middles, below = [hour.index + 0.5 for hour in hours], np.zeros(len(hours))
+    stage_set = findings.hypnogram.stage_set
+    colours = palette.stage_colours(stage_set)
+    for stage in reversed(palette.top_to_bottom(stage_set)):
+        shares = np.where(enough, [hour.share(stage) for hour in hours], 0)
+        axes.bar(middles, shares, 0.82, below, color=colours[stage], label=stage)
+        below = below + shares
+    shade_dark(axes, span, timeline.light_hours)
+    label_time(axes, span, timeline.light_hours, ticks=min(12, len(hours)))
+    axes.set(ylabel="Share of scored time (%)", ylim=(0, 108), yticks=range(0, 101, 25))
+    figure.legend(loc="outside right upper", reverse=True)
+    return figure
+
+
+@styled
+def bouts_figure(hypnogram: Hypnogram) -> Figure:
+    figure = Figure(figsize=(PAGE_WIDTH, 1.9 + 0.3 * len(hypnogram.stage_set)))
+    lengths, matrix = figure.subplots(1, 2, width_ratios=(3, 2))
+    bouts, colours = runs(hypnogram.names), palette.stage_colours(hypnogram.stage_set)
+    for stage in hypnogram.stage_set:
+        seconds = bouts.length[bouts.value == stage] * hypnogram.epoch_seconds
+        if seconds.size:
+            steps, counts = np.unique(seconds, return_counts=True)
+            reaching = 100 * np.cumsum(counts[::-1])[::-1] / seconds.size
+            x, y = [hypnogram.epoch_seconds, *steps, steps[-1]], [100, *reaching, 0]
+            lengths.step(x, y, color=colours[stage], label=f"{stage} ({seconds.size:,})")
+    lengths.set(title="Bout length", xscale="log", ylim=(0, 102))
+    lengths.set(xlabel="Length", ylabel="Bouts at least this long (%)")
+    _label_durations(lengths)
+    lengths.legend()
+    draw_matrix(matrix, transitions(hypnogram), hypnogram.stage_set, diagonal=False)
+    matrix.set(title="Transitions", xlabel="To", ylabel="From")
+    return figure
+
+
+@styled
+def eeg_figure(eeg: Eeg, timeline: Timeline) -> Figure | None:
+    if not eeg.spectra.power:
+        return None
+    figure = Figure(figsize=(PAGE_WIDTH, 3))
+    spectra, delta = figure.subplots(1, 2, width_ratios=(2, 3))
+    colours = palette.stage_colours(timeline.hypnogram.stage_set)
+    for stage, power in eeg.spectra.power.items():
+        label = f"{stage} ({eeg.spectra.epochs[stage]:,})"
+        spectra.plot(FREQUENCIES, power, color=colours[stage], label=label)
+    log_scale(spectra, np.array(list(eeg.spectra.power.values())))
+    spectra.set(title="Spectra", xlim=(0, FREQUENCIES[-1]), xlabel="Frequency (Hz)")
+    spectra.set_ylabel(f"Power ({unit_of(eeg.channel)}²/Hz)")
+    spectra.legend()
+    _draw_delta(delta, eeg, timeline)
+    return figure
+
+
+def _draw_delta(axes: Axes, eeg: Eeg, timeline: Timeline) -> None:
+    delta, span = eeg.spectra.relative_delta, timeline.span
+    axes.set_title("NREM delta power")
+    if not np.isfinite(delta).any():
+        axes.text(0.5, 0.5, "No clean NREM epoch", ha="center", transform=axes.transAxes)
+        axes.set_axis_off()
+        return
+    colour = palette.stage_colours(("NREM",))["NREM"]
+    size = ceil(max(len(delta) / 1000, 30 / timeline.hypnogram.epoch_seconds))
+    dots = pool(delta, size)
+    seconds = size * timeline.hypnogram.epoch_seconds
+    label = "Epochs" if size == 1 else f"Means of {seconds:g} s"
+    axes.scatter(pool(timeline.hours, size), dots, 7, colour, alpha=0.45, linewidth=0, label=label)
+    top = np.nanpercentile(dots, 99)
+    if span[1] - span[0] >= 2:
+        hourly = hourly_means(timeline, delta)
+        means = [mean if n >= LEAST_DELTA_EPOCHS else nan for mean, n in hourly.values()]
+        middles = np.clip(np.array(list(hourly)) + 0.5, *span)
+        axes.plot(middles, means, "o-", color=colour, markersize=3, label="Hourly mean")
+        top = np.nanmax([top, *means])
+    shade_dark(axes, span, timeline.light_hours)
+    label_time(axes, span, timeline.light_hours)
+    axes.set(ylabel="Power (% of mean)", ylim=(0, 1.2 * top))
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+
+
+def _label_durations(axes: Axes) -> None:
+    names = {1: "1 s", 4: "4 s", 16: "16 s", 60: "1 min", 300: "5 min", 1200: "20 min"}
+    names |= {3600: "1 h", 14400: "4 h"}
+    low, high = axes.get_xlim()
+    axes.set_xticks([seconds for seconds in names if low <= seconds <= high])
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: names[seconds]))
+    axes.xaxis.set_minor_locator(NullLocator())

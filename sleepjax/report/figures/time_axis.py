@@ -1,0 +1,43 @@
+"""The x axis of everything that runs over time."""
+
+from math import ceil, floor
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MultipleLocator
+
+from sleepjax import palette
+
+Span = tuple[float, float]
+"""From one hour of a timeline to another."""
+
+_TICK_MINUTES = (0.5, 1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 10080, 43200)
+
+
+def label_time(axes: Axes, span: Span, light_hours: float | None, ticks: int = 12) -> None:
+    """Zeitgeber time if the lights are known, or else the time from the start."""
+    minutes = 60 * (span[1] - span[0])
+    step = next((m for m in _TICK_MINUTES if minutes <= ticks * m), minutes / ticks)
+
+    def text(hour: float, _: int) -> str:
+        if light_hours is None:
+            return f"{hour * 60:g}" if step < 60 else f"{hour:g}"
+        if step >= 1440:
+            return f"{hour / 24:g}"
+        whole, rest = divmod(round(hour * 60), 60)
+        whole = 24 if whole % 24 == 0 and hour > span[1] - 1e-6 else whole % 24
+        return f"{whole}:{rest:02}" if step < 60 else f"{whole}"
+
+    if light_hours is None:
+        label = f"Time from start ({'min' if step < 60 else 'h'})"
+    else:
+        label = "Days from the first lights-on" if step >= 1440 else "Zeitgeber time (h)"
+    axes.set(xlim=span, xlabel=label)
+    axes.xaxis.set_major_locator(MultipleLocator(step / 60))
+    axes.xaxis.set_major_formatter(FuncFormatter(text))
+
+
+def shade_dark(axes: Axes, span: Span, light_hours: float | None) -> None:
+    if light_hours is not None:
+        for day in range(floor(span[0] / 24), ceil(span[1] / 24)):
+            dusk, dawn = 24 * day + light_hours, 24 * day + 24
+            axes.axvspan(dusk, dawn, color=palette.DARK_PHASE, linewidth=0, zorder=0)

@@ -1,0 +1,79 @@
+"""Writes a report: one page that stands alone, and a folder of its tables and figures."""
+
+import json
+from base64 import b64encode
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from sleepjax import palette
+from sleepjax.files import atomic_path, write_text
+from sleepjax.io import write_table
+from sleepjax.report import display
+from sleepjax.report.figures.style import render
+from sleepjax.report.tables import Tables
+from sleepjax.report.terms import PHASES, TERMS
+from sleepjax.version import __version__
+
+FORMAT_VERSION = 1
+INDEX = "report.json"
+
+_templates = Environment(
+    loader=PackageLoader("sleepjax.report"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_templates.globals |= {"palette": palette, "version": __version__, "TERMS": TERMS, "PHASES": PHASES}
+_templates.filters["number"] = display.number
+
+
+def write_report(
+    page: Path,
+    template: str,
+    context: Mapping[str, Any],
+    *,
+    tables: Tables,
+    figures: Mapping[str, Figure | None],
+    figure_format: str,
+    provenance: Mapping[str, Any],
+) -> None:
+    """The folder has the page's name. Empty tables and absent figures are left out."""
+    folder = page.with_suffix("")
+    files, images = [], {}
+    for name, rows in tables.items():
+        if rows:
+            files.append(f"{name}.csv")
+            write_table(folder / files[-1], list(rows[0]), (map(_cell, r.values()) for r in rows))
+    for name, figure in figures.items():
+        if figure:
+            svg = render(figure, "svg")
+            images[name] = "data:image/svg+xml;base64," + b64encode(svg).decode()
+            files.append(f"{name}.{figure_format}")
+            with atomic_path(folder / files[-1]) as draft:
+                draft.write_bytes(svg if figure_format == "svg" else render(figure, figure_format))
+
+    _remove_leftovers(folder, keep=files)
+    index = {"format_version": FORMAT_VERSION, "software": f"sleepjax {__version__}"}
+    write_text(folder / INDEX, json.dumps(index | {**provenance, "files": files}, indent=2) + "\n")
+    html = _templates.get_template(template).render(context, images=images, folder=folder.name)
+    write_text(page, html)
+
+
+def _remove_leftovers(folder: Path, keep: list[str]) -> None:
+    """A table of an earlier report would pass for a current one. Other files are the user's."""
+    with suppress(FileNotFoundError, ValueError, KeyError, TypeError):
+        stale = set(json.loads((folder / INDEX).read_bytes())["files"]) - set(keep)
+        for path in folder.iterdir():
+            if path.name in stale:
+                path.unlink()
+
+
+def _cell(value: Any) -> Any:
+    """Without the last digits of floating-point arithmetic."""
+    return float(f"{value:.10g}") if isinstance(value, float) else value

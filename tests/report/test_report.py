@@ -1,0 +1,254 @@
+import csv
+import json
+from dataclasses import replace
+from datetime import datetime
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from sleepjax import io
+from sleepjax.cli import main
+from sleepjax.hypnogram import Hypnogram
+from sleepjax.recording import Channel, Recording
+from sleepjax.report.figures import confusion_figure
+from sleepjax.scores import Scores
+from sleepjax.stages import MOUSE
+
+START = datetime(2024, 3, 1, 18, 58)
+RATE = 100
+HERTZ = np.array([9, 2, 7])  # of Wake, NREM and REM
+
+
+def write_mouse(folder, stem, stages, *, start=START, eeg="EEG", emg=True):
+    """A recording of 4 s epochs whose EEG tells the stage, and its scores."""
+    stages = np.array(stages, np.int8)
+    rng = np.random.default_rng(0)
+    t = np.arange(len(stages) * 4 * RATE) / RATE
+    wave = 100 * np.sin(2 * np.pi * HERTZ[stages].repeat(4 * RATE) * t) + rng.normal(size=len(t))
+    channels = [Channel.from_array(eeg, wave, RATE, "uV", "EEG")]
+    channels += [Channel.from_array("EMG", rng.normal(size=len(t)), RATE, "uV", "EMG")] * emg
+    folder.mkdir(exist_ok=True)
+    io.write_edf(Recording(tuple(channels), start=start), folder / f"{stem}.edf")
+    hypnogram = Hypnogram(stages, np.zeros_like(stages), MOUSE, 4.0, start=start)
+    probabilities = np.eye(3, dtype=np.float32)[stages]
+    scores = Scores(hypnogram, probabilities, probabilities[:, 0] * 0, "<b>net</b>", "sleepjax 0.0")
+    io.write_scores(scores, folder / f"{stem}_scores.csv")
+    return scores
+
+
+def write_labels(path, names, seconds=4):
+    rows = [f"{i * seconds},{seconds},{name}" for i, name in enumerate(names)]
+    path.write_text("\n".join(["onset,duration,stage", *rows]))
+
+
+def report(*arguments):
+    return main(["report", *map(str, arguments)])
+
+
+def rows(path, **where):
+    with path.open() as file:
+        return [row for row in csv.DictReader(file) if where.items() <= row.items()]
+
+
+def value(path, column="value", **where):
+    [row] = rows(path, **where)
+    return float(row[column]) if row[column] else None
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.sources, self.text = set(), [], ""
+        self.feed(path.read_text("utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.sources += [source for name, source in attributes if name == "src"]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture(scope="module")
+def cohort(tmp_path_factory):
+    """Three mice of four minutes, with 1, 2 and 3 minutes of NREM; lights go off after two."""
+    folder = tmp_path_factory.mktemp("cohort")
+    for n in (1, 2, 3):
+        write_mouse(folder, f"m{n}", np.repeat([1, 2, 0], [15 * n, 5, 55 - 15 * n]), eeg="<script>")
+    write_labels(folder / "truth.csv", ["NREM"] * 12 + ["REM"] * 8 + ["Wake"] * 40)
+    (folder / "mice.csv").write_text(
+        "recording,labels,subject,group,eeg\n"
+        "m1.edf,truth.csv,=1+1,<i>$a$,<script>\n"
+        "m2.edf,,b,<i>$a$,<script>\n"
+        "m3.edf,,c,_sham,<script>\n"
+    )
+    out = folder / "out"
+    assert report(folder / "mice.csv", "--scores", folder, "--out", out, "--lights-on", "7:00") == 0
+    return out
+
+
+def test_tables_hold_the_statistics_of_each_phase(cohort):
+    statistics = cohort / "m3_report" / "statistics.csv"
+    nrem = {"stage": "NREM", "statistic": "time"}
+    assert [value(statistics, phase=p, **nrem) for p in ("all", "light", "dark")] == [3, 2, 1]
+    [hour] = rows(cohort / "m3_report" / "hourly.csv", stage="NREM", zt="12")
+    assert (hour["time"], hour["phase"], hour["share"]) == ("2024-03-01 19:00:00", "dark", "50.0")
+    bouts = rows(cohort / "m3_report" / "bouts.csv")
+    assert [(bout["stage"], float(bout["onset"]), bout["phase"]) for bout in bouts] == [
+        ("NREM", 0, "light"),
+        ("REM", 180, "dark"),
+        ("Wake", 200, "dark"),
+    ]
+
+
+def test_each_stage_has_its_own_spectrum(cohort):
+    for stage, hertz in zip(MOUSE, HERTZ, strict=True):
+        spectrum = rows(cohort / "m1_report" / "spectra.csv", stage=stage)
+        assert float(max(spectrum, key=lambda row: float(row["power"]))["frequency"]) == hertz
+    delta = value(cohort / "m1_report" / "delta.csv", "power", zt="11")
+    assert delta == pytest.approx(100**2 / 2, rel=0.01)
+
+
+def test_groups_are_summarised_over_subjects(cohort):
+    where = {"phase": "all", "stage": "NREM", "statistic": "time"}
+    pair, single = rows(cohort / "cohort_summary" / "groups.csv", **where)
+    assert [float(pair[column]) for column in ("n", "mean", "sem")] == [2, 1.5, 0.5]
+    assert (single["n"], single["mean"], single["sem"]) == ("1", "3.0", "")
+
+
+def test_reference_labels_give_agreement_and_bias(cohort):
+    folder = cohort / "m1_report"
+    assert value(folder / "agreement.csv", metric="accuracy") == 57 / 60
+    where = {"phase": "all", "stage": "REM", "statistic": "time"}
+    assert value(folder / "bias.csv", "bias", **where) == -0.2
+    assert value(cohort / "cohort_summary" / "group_bias.csv", "mean", **where) == -0.2
+    assert not (cohort / "m2_report" / "bias.csv").exists()
+
+
+def test_users_text_stays_text(cohort):
+    for name in ("m1_report.html", "cohort_summary.html"):
+        page = Page(cohort / name)
+        assert not page.tags & {"script", "i", "b"}
+        assert all(text in page.text for text in ("=1+1", "<i>$a$", "<b>net</b>"))
+    assert "<script>" in Page(cohort / "m1_report.html").text
+    assert rows(cohort / "cohort_summary" / "quality.csv")[0]["channel"] == "<script>"
+    for table in cohort.glob("*/*.csv"):
+        assert ",=1+1" not in table.read_text()
+    assert rows(cohort / "m1_report" / "statistics.csv")[0]["subject"] == "'=1+1"
+    legend = set(
+        ElementTree.parse(cohort / "cohort_summary" / "statistics.svg").getroot().itertext()
+    )
+    assert {"<i>$a$ (n = 2)", "_sham (n = 1)"} <= legend
+
+
+def test_a_page_stands_alone_and_names_its_source(cohort):
+    page = Page(cohort / "m1_report.html")
+    assert page.sources and all(source.startswith("data:") for source in page.sources)
+    assert "link" not in page.tags
+    assert "sleepjax 0.0" in page.text
+    assert str(cohort.parent) not in page.text
+    index = json.loads((cohort / "m1_report" / "report.json").read_text())
+    assert (index["format_version"], index["lights_off"]) == (1, "19:00")
+
+
+def test_without_rem_emg_or_start_time(tmp_path, capsys):
+    write_mouse(tmp_path, "m", [0] * 5 + [1] * 10, start=None, emg=False)
+    options = ["--scores", tmp_path, "--out", tmp_path, "--lights-on", "07:00", "--figures", "pdf"]
+    assert report(tmp_path / "m.edf", *options) == 0
+    assert "the start time is unknown" in capsys.readouterr().err
+    statistics = tmp_path / "m_report" / "statistics.csv"
+    assert {row["phase"] for row in rows(statistics)} == {"all"}
+    assert value(statistics, statistic="rem_latency") is None
+    assert (tmp_path / "m_report" / "overview.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_dead_eeg_is_reported_and_has_no_spectra(tmp_path):
+    write_mouse(tmp_path, "m", [1] * 10)
+    flat = Channel.from_array("EEG", np.zeros(40 * RATE), RATE, "uV", "EEG")
+    io.write_edf(Recording((flat,), start=START), tmp_path / "dead.edf")
+    assert (
+        report(tmp_path / "dead.edf", "--scores", tmp_path / "m_scores.csv", "--out", tmp_path) == 0
+    )
+    assert value(tmp_path / "dead_report" / "quality.csv", "flat") == 100
+    assert not (tmp_path / "dead_report" / "spectra.csv").exists()
+
+
+def test_a_folder_of_scores_gives_its_reviewed_file(tmp_path, capsys):
+    scores = write_mouse(tmp_path, "m", [1] * 15)
+    awake = replace(scores.hypnogram, stages=np.zeros(15, np.int8), checked=np.ones(15, bool))
+    io.write_scores(replace(scores, hypnogram=awake), tmp_path / "m_reviewed.csv")
+    assert report(tmp_path, "--scores", tmp_path, "--out", tmp_path) == 0
+    assert "m_reviewed.csv" in capsys.readouterr().err
+    assert value(tmp_path / "m_report" / "statistics.csv", statistic="time", stage="Wake") == 1
+    assert not (tmp_path / "m_report" / "agreement.csv").exists()
+
+
+def test_of_a_reviewed_reference_only_the_checked_epochs_count(tmp_path):
+    scores = write_mouse(tmp_path, "m", [1] * 15)
+    checked = replace(scores.hypnogram, checked=np.arange(15) < 4)
+    io.write_scores(replace(scores, hypnogram=checked), tmp_path / "m_labels.csv")
+    assert report(tmp_path / "m.edf", "--scores", tmp_path, "--out", tmp_path) == 0
+    assert value(tmp_path / "m_report" / "agreement.csv", metric="epochs") == 4
+
+
+def test_labels_alone_get_a_row_a_day_and_a_rerun_leaves_nothing_stale(tmp_path):
+    labels, folder = tmp_path / "m.csv", tmp_path / "m_report"
+    write_labels(labels, ["Wake", "NREM", "REM"] * 30, seconds=1200)
+    assert report("--scores", labels, "--out", tmp_path) == 0
+    assert sorted(f.stem for f in folder.glob("overview*")) == ["overview_day1", "overview_day2"]
+
+    (folder / "notes.txt").write_text("mine")
+    write_labels(labels, ["Wake", "NREM"])
+    assert report("--scores", labels, "--out", tmp_path) == 0
+    assert [f.stem for f in folder.glob("overview*")] == ["overview"]
+    assert (folder / "notes.txt").read_text() == "mine"
+
+
+def test_one_failure_does_not_stop_the_others_and_is_named(tmp_path, capsys):
+    for stem in ("a", "b"):
+        write_mouse(tmp_path, stem, [0, 1, 1])
+    (tmp_path / "a_scores.csv").unlink()
+    assert report(tmp_path, "--scores", tmp_path, "--out", tmp_path) == 2
+    assert "a_scores.csv: no such file" in capsys.readouterr().err
+    assert (tmp_path / "b_report.html").exists()
+    assert json.loads((tmp_path / "cohort_summary" / "report.json").read_text())["left_out"] == [
+        "a"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "nothing to report on"),
+        (["a.edf"], "a.edf: it has no labels"),
+        (["absent.edf", "--scores", "."], "absent.edf"),
+        (["a.edf", "--scores", "absent"], "absent: no such file or folder"),
+        (["a.edf", "b.edf", "--scores", "a_scores.csv"], "cannot hold the scores of 2"),
+        (["a.edf", "--scores", "b_scores.csv"], "made from this recording"),
+        (["a.edf", "--scores", ".", "--lights-off", "19:00"], "needs --lights-on"),
+    ],
+)
+def test_mistakes_are_explained(tmp_path, monkeypatch, capsys, arguments, message):
+    write_mouse(tmp_path, "a", [0, 1])
+    write_mouse(tmp_path, "b", [0, 1, 1])
+    monkeypatch.chdir(tmp_path)
+    assert report(*arguments, "--out", "out") == 2
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_real_night(shared, tmp_path):
+    assert report(shared / "human" / "ucddb018.edf", "--out", tmp_path) == 0
+    spectra = tmp_path / "ucddb018_report" / "spectra.csv"
+    slow = {s: value(spectra, "power", stage=s, frequency="1.5") for s in ("N1", "N2", "N3")}
+    assert slow["N1"] < slow["N2"] < slow["N3"]
+    assert "Sleep efficiency" in Page(tmp_path / "ucddb018_report.html").text
+
+
+def test_rows_of_the_confusion_figure_are_the_reference():
+    [axes] = confusion_figure([[3, 1], [0, 0]], ("Wake", "NREM")).axes
+    cells = {text.get_position(): text.get_text() for text in axes.texts}
+    assert (cells[0, 0], cells[1, 0], cells[0, 1]) == ("75%\n3", "25%\n1", "\N{EN DASH}")
+    assert axes.get_ylabel() == "Reference"
