@@ -34,10 +34,9 @@ INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = _parse(list(sys.argv[1:] if argv is None else argv))
     with _messages_to_stderr():
         try:
-            return args.run(args) or 0
+            return dispatch(sys.argv[1:] if argv is None else argv)
         except SleepjaxError as error:
             print(f"error: {error}", file=sys.stderr)
         except OSError as error:
@@ -47,6 +46,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             return INTERRUPTED
     return USER_ERROR
+
+
+def dispatch(argv: Sequence[str]) -> int:
+    args = _parse(list(argv))
+    return args.run(args) or 0
 
 
 def _parse(argv: list[str]) -> argparse.Namespace:

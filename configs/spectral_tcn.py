@@ -1,0 +1,33 @@
+"""sleepjax's own model. The bundled weights are this config's, trained on simulated mice."""
+
+from ml_collections import ConfigDict
+
+from sleepjax.config import default_config, phase
+
+
+def get_config() -> ConfigDict:
+    config = default_config("spectral_tcn")
+    config.model = {"width": 48, "dilations": (1, 2, 4, 8, 16, 32, 64), "dropout": 0.1}
+    config.preprocess.update(kind="spectra", channels=("EEG", "EMG"))
+    # No rebalancing and no class weights: either would bias the probabilities.
+    config.train = phase(
+        batch_size=32,
+        targets=64,
+        cycles=12,
+        cycle_steps=1000,
+        select="loss",
+        learning_rate=3e-3,
+        warmup=0.03,
+        cooldown=0.7,
+        max_norm=0.5,
+        l2={"all": 1e-5},
+    )
+    return config
+
+
+def quick(config: ConfigDict) -> None:
+    config.model.update(width=32, dropout=0.2)
+    config.augment.shift = 0.25
+    targets = max(1, round(240 / config.preprocess.epoch_seconds))
+    config.train.update(batch_size=16, targets=targets, cycles=6, cycle_steps=100)
+    config.train.update(select="macro_f1", l2={"all": 1e-4})

@@ -1,0 +1,156 @@
+"""From `name:modifier,modifier` and `--config.a.b=v` to a recipe.
+
+A config file defines `get_config()`, and may define modifiers: functions that change a config in
+place. `default_config`, `load_config`, `phase` and `shorten` are there for config files to call.
+"""
+
+import ast
+import inspect
+import runpy
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+from ml_collections import ConfigDict
+
+from sleepjax.errors import SleepjaxError
+from sleepjax.recipe import Phase, Recipe
+from sleepjax.stages import HUMAN, MOUSE
+
+_PACKAGE = Path(__file__).parent
+# The wheel carries the configs inside the package; a checkout has them beside it.
+FOLDER = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+_OPEN_TABLES = ("model", "shares", "class_weights", "l2")
+
+
+def default_config(architecture: str) -> ConfigDict:
+    """Every field of `Recipe` at its default."""
+    return ConfigDict(asdict(Recipe(architecture)))
+
+
+def phase(**settings: Any) -> ConfigDict:
+    """A value for `config.train` or `config.pretrain`; the fields are those of `Phase`."""
+    return ConfigDict(asdict(Phase(**settings)))
+
+
+def load_config(name: str) -> ConfigDict:
+    """A config with its modifiers applied, such as `kern_cnn`, for another to build on."""
+    file, colon, modifiers = name.rpartition(":")
+    if not colon or modifiers.endswith(".py"):  # no modifiers, or the colon of a Windows drive
+        file, modifiers = name, ""
+    path = _find(file)
+    namespace = runpy.run_path(str(path))
+    if "get_config" not in namespace:
+        raise SleepjaxError(f"{path} defines no get_config(). See {FOLDER} for examples.")
+    config = namespace["get_config"]()
+    for modify in _modifiers(path, namespace, [word for word in modifiers.split(",") if word]):
+        modify(config)
+    return config
+
+
+def shorten(config: ConfigDict) -> None:
+    """A short, balanced and augmented recipe. A config's `quick` also narrows the network."""
+    config.preprocess.scale = "recording"
+    waveform = config.preprocess.kind == "waveform"
+    if waveform:
+        config.z_map = False
+        config.augment.update(shift=0.25, flip=True, gain=1.4)
+    for settings in filter(None, (config.pretrain, config.train)):
+        settings.update(cycles=3 if config.pretrain else 6, cycle_steps=100, batch_size=32)
+        settings.update(optimizer="adam", learning_rate=3e-3, reference_batch=None, max_norm=1.0)
+        settings.update(schedule="trapezoid", warmup=0.1, cooldown=0.6, select="macro_f1")
+        settings.l2, settings.class_weights = {}, {}
+        settings.shares = {"Wake": (0.3, 0.05), "NREM": (0.38, 0.02), "REM": (0.2, 0.01)}
+
+
+def human(config: ConfigDict) -> None:
+    config.stages = HUMAN
+    config.preprocess.epoch_seconds = 30.0
+
+
+def mouse(config: ConfigDict) -> None:
+    if config.stages == HUMAN:
+        config.stages = MOUSE
+        config.preprocess.epoch_seconds = 4.0
+        config.preprocess.channels = tuple(c for c in config.preprocess.channels if c != "EOG")
+
+
+def rmsprop(config: ConfigDict) -> None:
+    """Schwabedal's optimiser, clipping and schedule, for any architecture."""
+    for settings in filter(None, (config.pretrain, config.train)):
+        settings.update(optimizer="rmsprop", learning_rate=0.00128, reference_batch=256)
+        settings.update(schedule="trapezoid", warmup=0.25, cooldown=0.25, max_norm=0.1)
+
+
+def config_names() -> list[str]:
+    return sorted(path.stem for path in FOLDER.glob("*.py"))
+
+
+def load_recipe(name: str, overrides: Sequence[str] = (), channels: str | None = None) -> Recipe:
+    """`overrides` are `a.b=value`, with or without `--config.` in front."""
+    values = load_config(name).to_dict()
+    if channels:
+        values["preprocess"]["channels"] = [role.strip().upper() for role in channels.split(",")]
+    for override in overrides:
+        _override(values, override.removeprefix("--config."))
+    try:
+        return Recipe.from_dict(values)
+    except TypeError as error:
+        raise SleepjaxError(f"{name}: {error}. Check the fields' names and types.") from error
+
+
+def _find(name: str) -> Path:
+    bare = Path(name).parent in (Path(), Path("configs"))
+    for path in (Path(name), *[FOLDER / f"{Path(name).stem}.py"] * bare):
+        if path.suffix == ".py" and path.is_file():
+            return path
+    raise SleepjaxError(f"{name}: no such config. Give a .py file, or {', '.join(config_names())}.")
+
+
+def _modifiers(path: Path, namespace: dict[str, Any], wanted: list[str]) -> list[Callable]:
+    """In a fixed order, so that `quick,human` is `human,quick`: species, the file's, optimiser."""
+    own = {
+        name: value
+        for name, value in namespace.items()
+        if inspect.isfunction(value) and value.__module__ == namespace["__name__"]
+        if name != "get_config" and not name.startswith("_")
+    }
+    known: dict[str, Callable] = {"mouse": mouse, "human": human, **own, "rmsprop": rmsprop}
+    if unknown := [name for name in wanted if name not in known]:
+        raise SleepjaxError(f"{path.name} has no modifier {unknown[0]}. Use {', '.join(known)}.")
+    if {"mouse", "human"} <= set(wanted):
+        raise SleepjaxError(f"{path.name}: give either `mouse` or `human`, not both.")
+    return [modify for name, modify in known.items() if name in wanted]
+
+
+def _override(values: dict[str, Any], assignment: str) -> None:
+    path, equals, text = assignment.partition("=")
+    if not equals:
+        raise SleepjaxError(f"--config.{path} has no value. Write --config.{path}=VALUE.")
+    *parents, key = path.split(".")
+    table: Any = values
+    for parent in parents:
+        table = table.get(parent) if isinstance(table, dict) else None
+    if not isinstance(table, dict):
+        raise SleepjaxError(f"--config.{path}: this config has no section {'.'.join(parents)}.")
+    if key not in table and not (parents and parents[-1] in _OPEN_TABLES):
+        raise SleepjaxError(f"--config.{path}: no such field. There are {', '.join(table)}.")
+    value, old = _literal(text), table.get(key)
+    if isinstance(old, tuple) and not isinstance(value, tuple | list):
+        value = tuple(_literal(item) for item in text.split(",") if item)
+    elif isinstance(old, float) and type(value) is int:
+        value = float(value)
+    optional = {field.name for field in (*fields(Phase), *fields(Recipe)) if field.default is None}
+    may_be_none = key in optional or key.endswith("_pass")
+    expected = (tuple, list) if isinstance(old, tuple) else type(old)
+    if old is not None and not isinstance(value, expected) and not (value is None and may_be_none):
+        raise SleepjaxError(f"--config.{path}: {text} is not of the same type as {old!r}.")
+    table[key] = value
+
+
+def _literal(text: str) -> Any:
+    try:
+        return ast.literal_eval({"true": "True", "false": "False", "none": "None"}.get(text, text))
+    except (ValueError, SyntaxError):
+        return text

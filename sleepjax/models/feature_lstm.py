@@ -1,0 +1,24 @@
+"""Kern 2017, Table 10: feat-LSTM, on hand-crafted features."""
+
+from flax import nnx
+
+from sleepjax.models.contract import Geometry, Network, Output, Signals
+from sleepjax.models.layers import LookBack
+
+
+class FeatureLSTM(Network):
+    def __init__(
+        self,
+        geometry: Geometry,
+        *,
+        units: int = 80,
+        epochs: int = 6,
+        dropout: float = 0.3,
+        rngs: nnx.Rngs,
+    ) -> None:
+        self.context = (epochs - 1, 0)
+        features = geometry.time * geometry.channels
+        self.recurrent = LookBack(features, units, geometry.stages, epochs, dropout, rngs)
+
+    def __call__(self, signals: Signals, rngs: nnx.Rngs | None = None) -> Output:
+        return self.recurrent(signals.reshape(*signals.shape[:2], -1), rngs)

@@ -1,0 +1,67 @@
+"""Dilated convolutions over band powers, one step a second, with two minutes to either side."""
+
+import jax.numpy as jnp
+from flax import nnx
+from jax import Array
+
+from sleepjax.models.contract import Geometry, Network, Output, Signals
+
+
+class DilatedBlock(nnx.Module):
+    def __init__(self, width: int, dilation: int, dropout: float, rngs: nnx.Rngs) -> None:
+        self.dilation = dilation
+        self.norm = nnx.RMSNorm(width, rngs=rngs)
+        self.mix = nnx.Linear(3 * width, width, rngs=rngs)
+        self.dropout = nnx.Dropout(dropout, broadcast_dims=(1,))
+
+    def __call__(self, x: Array, rngs: nnx.Rngs | None) -> Array:
+        d, normed = self.dilation, self.norm(x)
+        # A convolution of three taps as one matrix product, which CPUs differentiate far faster.
+        taps = jnp.concatenate([normed[:, : -2 * d], normed[:, d:-d], normed[:, 2 * d :]], axis=-1)
+        return x[:, d:-d] + self.dropout(nnx.relu(self.mix(taps)), rngs=rngs)
+
+
+class SpectralTCN(Network):
+    scores_seconds = True
+
+    def __init__(
+        self,
+        geometry: Geometry,
+        *,
+        width: int = 48,
+        dilations: tuple[int, ...] = (1, 2, 4, 8, 16, 32, 64),
+        dropout: float = 0.1,
+        rngs: nnx.Rngs,
+    ) -> None:
+        self.reach = sum(dilations)
+        self.context = (-(-self.reach // geometry.time),) * 2
+        self.expand = nnx.Linear(geometry.channels, 2 * width, rngs=rngs)
+        self.project = nnx.Linear(2 * width, width, rngs=rngs)
+        self.blocks = nnx.List(DilatedBlock(width, d, dropout, rngs) for d in dilations)
+        self.norm = nnx.RMSNorm(width, rngs=rngs)
+        self.stage_head = nnx.Linear(width, geometry.stages, rngs=rngs)
+        # Apart from the trunk, so that fine-tuning on labels without artifacts leaves it alone.
+        self.artifact_features = nnx.Linear(3 * geometry.channels, width // 2, rngs=rngs)
+        self.artifact_head = nnx.Linear(width // 2, 1, rngs=rngs)
+
+    def __call__(self, signals: Signals, rngs: nnx.Rngs | None = None) -> Output:
+        batch, _, time, channels = signals.shape
+        seconds = signals.reshape(batch, -1, channels)
+        margin = self.context[0] * time
+
+        def targets_and(extra: int) -> Array:
+            return seconds[:, margin - extra : seconds.shape[1] - margin + extra]
+
+        def by_epoch(x: Array) -> Array:
+            return x.reshape(batch, -1, time, x.shape[-1])
+
+        x = self.project(nnx.relu(self.expand(targets_and(self.reach))))
+        for block in self.blocks:
+            x = block(x, rngs)
+        embedding = by_epoch(self.norm(x)).mean(axis=2)
+
+        near = targets_and(1)
+        near = jnp.concatenate([near[:, :-2], near[:, 1:-1], near[:, 2:]], axis=-1)
+        suspicion = self.artifact_head(nnx.relu(self.artifact_features(near)))
+        artifact_logit = nnx.logsumexp(by_epoch(suspicion), axis=(2, 3))
+        return Output(self.stage_head(embedding), artifact_logit, embedding)

@@ -1,0 +1,59 @@
+"""Schwabedal et al. 2018, Figure 2. Grieger et al. 2021 use it with more dropout."""
+
+from flax import nnx
+
+from sleepjax.models.contract import Geometry, Network, Output, Signals
+from sleepjax.models.layers import BatchNorm, require_input, windows
+
+KERNEL_SIZE = 5
+
+
+class StridedCNN(Network):
+    def __init__(
+        self,
+        geometry: Geometry,
+        *,
+        layers: int = 8,
+        kernels: int = 96,
+        hidden: int = 80,
+        neighbours: int = 2,
+        dropout: float = 0.2,
+        conv_dropout: float = 0.0,
+        artifact_head: bool = True,
+        rngs: nnx.Rngs,
+    ) -> None:
+        self.context = (neighbours, neighbours)
+        self.n_stages, self.artifact_head = geometry.stages, artifact_head
+        self.input_norm = BatchNorm(geometry.channels, rngs=rngs)
+        self.convs, self.norms = nnx.List[nnx.Conv](), nnx.List[nnx.BatchNorm]()
+        width, steps = geometry.channels, (2 * neighbours + 1) * geometry.time
+        for layer in range(layers):
+            stride = 1 + layer % 2
+            self.convs.append(
+                nnx.Conv(width, kernels, KERNEL_SIZE, stride, padding="VALID", rngs=rngs)
+            )
+            self.norms.append(BatchNorm(kernels, rngs=rngs))
+            width, steps = kernels, (steps - KERNEL_SIZE) // stride + 1
+        self.window_steps = steps
+        self.epoch_steps, misfit = divmod(geometry.time, 2 ** (layers // 2))
+        require_input(steps > 0 and not misfit, "strided_cnn")
+
+        self.conv_dropout, self.dropout = nnx.Dropout(conv_dropout), nnx.Dropout(dropout)
+        self.fc1 = nnx.Linear(steps * width, hidden, rngs=rngs)
+        self.fc2 = nnx.Linear(hidden, geometry.stages + artifact_head, rngs=rngs)
+
+    def __call__(self, signals: Signals, rngs: nnx.Rngs | None = None) -> Output:
+        batch, _, _, channels = signals.shape
+        x = self.input_norm(signals.reshape(batch, -1, channels))
+        for layer, (conv, norm) in enumerate(zip(self.convs, self.norms, strict=True)):
+            x = norm(nnx.relu(conv(x)))
+            if layer % 2:
+                x = self.conv_dropout(x, rngs=rngs)
+
+        # An epoch is a whole number of strides, so neighbouring windows share their feature maps.
+        x = windows(x, self.window_steps, self.epoch_steps)
+        x = x.reshape(*x.shape[:2], -1)
+        embedding = nnx.relu(self.fc1(self.dropout(x, rngs=rngs)))
+        logits = self.fc2(self.dropout(embedding, rngs=rngs))
+        artifact_logit = logits[..., -1] if self.artifact_head else None
+        return Output(logits[..., : self.n_stages], artifact_logit, embedding)

@@ -1,0 +1,49 @@
+"""Stretches of signal that cannot be scored."""
+
+import math
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepjax.preprocess.framing import read_frames
+from sleepjax.recording import Channel
+
+MOST_MISSING = 0.1
+MOST_AT_THE_RAILS = 0.15
+
+
+class Fault(IntEnum):
+    NONE = 0
+    MISSING = 1
+    FLAT = 2
+    CLIPPED = 3
+    DISCONNECTED = 4
+
+
+def epoch_faults(
+    channel: Channel, epoch_seconds: float, first_epoch: int, n_epochs: int
+) -> NDArray[np.uint8]:
+    """Finds missing, flat and clipped epochs, by rules that do not depend on the gain."""
+    pieces = math.ceil(epoch_seconds)
+    seconds = epoch_seconds / pieces
+    frames = read_frames(channel, first_epoch * epoch_seconds, seconds, seconds, n_epochs * pieces)
+    top, bottom = frames.max(axis=1), frames.min(axis=1)
+
+    missing = np.zeros(len(frames))
+    broken = ~(np.isfinite(top) & np.isfinite(bottom))
+    missing[broken] = 1 - np.isfinite(frames[broken]).mean(axis=1)
+    # A channel of a few samples a second (an envelope) is at its extremes all the time.
+    judged = frames.shape[1] >= 25
+    flat = (top == bottom) & judged
+    extreme = (frames == top[:, None]) | (frames == bottom[:, None])
+    at_rails = extreme.sum(axis=1, dtype=np.int32) / frames.shape[1] * (~flat & judged)
+
+    def share(values: NDArray) -> NDArray:
+        return values.reshape(n_epochs, pieces).mean(axis=1)
+
+    return np.select(
+        [share(missing) > MOST_MISSING, share(flat) >= 0.5, share(at_rails) > MOST_AT_THE_RAILS],
+        [Fault.MISSING, Fault.FLAT, Fault.CLIPPED],
+        Fault.NONE,
+    ).astype(np.uint8)

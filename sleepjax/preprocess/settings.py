@@ -1,0 +1,99 @@
+"""What preprocessing is asked to do, and what it gives back."""
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepjax.errors import SleepjaxError
+from sleepjax.recording import ROLES, Channel, Recording
+
+SPECTRAL_COLUMNS = 62
+FEATURE_COLUMNS = {"EEG": 9, "EMG": 13, "EOG": 15}
+_SLOT = re.compile(rf"({'|'.join(ROLES)})([1-9]\d*)?")
+
+
+class Block(NamedTuple):
+    """Consecutive epochs."""
+
+    signals: NDArray[np.float32]
+    """Shape (epoch, time, column); always finite."""
+    faults: NDArray[np.uint8]
+    """A `quality.Fault` for each epoch."""
+
+
+@dataclass(frozen=True)
+class Preprocessing:
+    kind: str = "waveform"
+    """`waveform`, `spectra` (one row a second) or `features` (one row an epoch)."""
+    channels: tuple[str, ...] = ("EEG", "EMG")
+    """Roles. `EEG2`, like `EEG` given twice, is the recording's second EEG."""
+    epoch_seconds: float = 4.0
+    rate: float = 64.0
+    """Hz. This and the fields below do not apply to spectra."""
+    low_pass: float | None = None
+    """Hz. Downsampling filters at 0.4 of `rate` in any case."""
+    high_pass: float | None = None
+    emg_high_pass: float | None = None
+    """Takes the place of `high_pass` for the EMG."""
+    filter_order: int = 4
+    scale: str = "recording"
+    """`recording`: each channel by its own median and spread. `none`: microvolts."""
+
+    def __post_init__(self) -> None:
+        if self.kind not in ("waveform", "spectra", "features"):
+            raise SleepjaxError(f"preprocess.kind is {self.kind}: use waveform, spectra, features.")
+        if self.scale not in ("recording", "none"):
+            raise SleepjaxError(f"preprocess.scale is {self.scale}: use recording or none.")
+        if not self.channels or not all(_SLOT.fullmatch(slot) for slot in self.channels):
+            raise SleepjaxError(
+                f"The channels {','.join(self.channels)} are not roles. Give roles such as "
+                "EEG,EMG or EEG1,EEG2,EMG; --eeg, --emg and --eog take the names in your files."
+            )
+        if self.kind == "spectra" and set(self.roles) not in ({"EEG"}, {"EEG", "EMG"}):
+            raise SleepjaxError(
+                "Spectra are made of EEG or EEG,EMG. Give one of them as --channels."
+            )
+        rate = 1.0 if self.kind == "spectra" else self.rate
+        samples = self.epoch_seconds * rate
+        if rate <= 0 or samples < 1 or abs(samples - round(samples)) > 1e-6:
+            raise SleepjaxError(
+                f"An epoch of {self.epoch_seconds:g} s is no whole number of samples at {rate:g} "
+                "Hz. Change preprocess.epoch_seconds; labels are converted to it."
+            )
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        return tuple(slot[:3] for slot in self.channels)
+
+    @property
+    def epoch_samples(self) -> int:
+        return round(self.epoch_seconds * self.rate)
+
+    @property
+    def epoch_shape(self) -> tuple[int, int]:
+        """Rows in time, and columns, of one preprocessed epoch."""
+        if self.kind == "spectra":
+            return round(self.epoch_seconds), SPECTRAL_COLUMNS
+        if self.kind == "features":
+            return 1, sum(FEATURE_COLUMNS[role] for role in self.roles)
+        return self.epoch_samples, len(self.channels)
+
+    def pick(self, recording: Recording) -> list[Channel]:
+        """The recording's channel for each entry of `channels`."""
+        picked = []
+        for position, slot in enumerate(self.channels):
+            role, number = slot[:3], slot[3:]
+            index = int(number) - 1 if number else self.roles[:position].count(role)
+            candidates = recording.with_role(role)
+            if index >= len(candidates):
+                raise SleepjaxError(
+                    f"{recording.name}: the model takes {','.join(self.channels)}, and "
+                    f"{len(candidates)} {role} channel(s) were found among "
+                    f"{', '.join(channel.name for channel in recording.channels)}. Name them "
+                    f"with --{role.lower()}, or train on fewer with --channels."
+                )
+            picked.append(candidates[index])
+        return picked

@@ -1,0 +1,157 @@
+"""The spectral front end: band powers relative to the surrounding hours.
+
+Subtracting a running median removes gain and most of a rig's frequency response. It would also
+make a mouse that never sleeps look like an average one, so the network is shown what was
+subtracted (the median spectrum's shape) and how far the signal ranges around it. It learns
+from recordings of every composition how much that reference is worth.
+
+Columns: 20 relative EEG bands, 20 of the median's shape, 10 of range, 1 for "EEG present";
+6 relative EMG powers, 4 of range, 1 for "EMG present".
+"""
+
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepjax.errors import SleepjaxError, warn
+from sleepjax.preprocess.bandpower import EEG_HERTZ, LOWEST_RATE, Powers, eeg_powers, emg_powers
+from sleepjax.preprocess.quality import Fault
+from sleepjax.preprocess.settings import SPECTRAL_COLUMNS, Block, Preprocessing
+from sleepjax.recording import Channel, Recording
+
+SPAN = 1200
+"""Seconds that share one reference point."""
+REACH = 4
+"""Spans on either side that enter a reference: three hours in all."""
+_POOLED_SECONDS = 4
+_EEG_COLUMNS = 51
+_LARGEST = 4.0
+_SILENT = -2.0
+"""Log10. No stage is a hundred times weaker than the median; a loose cable is."""
+
+
+def spectral_blocks(
+    recording: Recording, settings: Preprocessing, n_epochs: int
+) -> Iterator[Block]:
+    rows = settings.epoch_shape[0]
+    seconds = n_epochs * rows
+    eegs, emgs = _usable_channels(recording, settings)
+    brain = [_Relative(channel, seconds, eeg_powers, _eeg_reference) for channel in eegs]
+    muscle = [_Relative(channel, seconds, emg_powers, _emg_reference) for channel in emgs]
+
+    left_over = np.zeros((0, SPECTRAL_COLUMNS), np.float32), np.zeros(0, np.uint8)
+    for index in range(-(-seconds // SPAN)):
+        eeg, faults = _merge([_mark_silence(channel.span(index)) for channel in brain])
+        features = np.zeros((len(eeg), SPECTRAL_COLUMNS), np.float32)
+        features[:, :_EEG_COLUMNS] = eeg
+        if muscle:
+            features[:, _EEG_COLUMNS:] = _merge([channel.span(index) for channel in muscle]).values
+        features, faults = np.concatenate([left_over[0], features]), np.append(left_over[1], faults)
+        whole = len(features) // rows * rows
+        left_over = features[whole:], faults[whole:]
+        if whole:
+            signals = features[:whole].reshape(-1, rows, SPECTRAL_COLUMNS)
+            yield Block(signals, _epoch_faults(faults[:whole].reshape(-1, rows)))
+
+
+def _usable_channels(
+    recording: Recording, settings: Preprocessing
+) -> tuple[list[Channel], list[Channel]]:
+    """Every EEG (or the numbered ones), and the first EMG if there is one and it is wanted."""
+    slots = tuple(slot for slot in settings.channels if slot.startswith("EEG"))
+    named = Preprocessing(channels=slots).pick(recording)
+    eegs = list(recording.with_role("EEG")) if slots == ("EEG",) else named
+    emgs = list(recording.with_role("EMG")[:1]) if "EMG" in settings.roles else []
+    for channel in eegs:
+        if channel.rate < LOWEST_RATE:
+            raise SleepjaxError(
+                f"{recording.name}: {channel.name} is sampled at {channel.rate:g} Hz, and this "
+                "model needs 100 Hz. Export it at a higher rate, or pick another with --eeg."
+            )
+    if emgs and emgs[0].rate < LOWEST_RATE:
+        warn(f"{recording.name}: {emgs[0].name} is below 100 Hz and is left out.")
+        return eegs, []
+    return eegs, emgs
+
+
+class _Relative:
+    """One channel's powers minus their running median, followed by the reference's summary."""
+
+    def __init__(
+        self,
+        channel: Channel,
+        seconds: int,
+        measure: Callable[[Channel, int, int], Powers],
+        summarise: Callable[[NDArray], NDArray],
+    ) -> None:
+        n_spans = -(-seconds // SPAN)
+
+        @lru_cache(2 * REACH + 3)
+        def powers(index: int) -> Powers:
+            return measure(channel, index * SPAN, min(SPAN, seconds - index * SPAN))
+
+        @lru_cache(3)
+        def reference(index: int) -> NDArray | None:
+            near = range(max(0, index - REACH), min(n_spans, index + REACH + 1))
+            good = np.concatenate([p.values[p.faults == Fault.NONE] for p in map(powers, near)])
+            if len(good) == 0:
+                return None
+            width = min(_POOLED_SECONDS, len(good))
+            pooled = good[: len(good) // width * width].reshape(-1, width, good.shape[1]).mean(1)
+            median = np.median(pooled, axis=0)
+            return np.concatenate([median, summarise(pooled)])
+
+        self._powers, self._reference, self._summarise = powers, reference, summarise
+
+    def span(self, index: int) -> Powers:
+        values, faults = self._powers(index)
+        start, end = self._reference(index), self._reference(index + 1)
+        if start is None:
+            start = np.concatenate([values[0], self._summarise(values[:1])])
+        # The reference glides to the next one, so that no step in it looks like a change of stage.
+        glide = np.arange(len(values), dtype=np.float32)[:, None] / SPAN
+        features = start + glide * ((start if end is None else end) - start)
+        features[:, : values.shape[1]] = values - features[:, : values.shape[1]]
+        return Powers(np.clip(features, -_LARGEST, _LARGEST), faults)
+
+
+def _eeg_reference(pooled: NDArray) -> NDArray:
+    def band(low: float, high: float) -> NDArray:
+        return pooled[:, (low <= EEG_HERTZ) & (high >= EEG_HERTZ)].mean(axis=1)
+
+    delta, theta = band(1, 4), band(6, 9)
+    courses = np.stack([delta, theta - delta, band(10, 16), band(17, 25), band(1, 25)], axis=1)
+    median = np.median(pooled, axis=0)
+    return np.concatenate([median - median.mean(), _range(courses, [7, 93]), [1]])
+
+
+def _emg_reference(pooled: NDArray) -> NDArray:
+    return np.concatenate([_range(pooled[:, :1], [3, 20, 80, 97]), [1]])
+
+
+def _range(courses: NDArray, percentiles: list[int]) -> NDArray:
+    return (np.percentile(courses, percentiles, axis=0) - np.median(courses, axis=0)).ravel()
+
+
+def _mark_silence(eeg: Powers) -> Powers:
+    silent = eeg.values[:, : len(EEG_HERTZ)].mean(axis=1) < _SILENT
+    faults = np.where(silent & (eeg.faults == Fault.NONE), Fault.DISCONNECTED, eeg.faults)
+    return Powers(eeg.values, faults.astype(np.uint8))
+
+
+def _merge(channels: list[Powers]) -> Powers:
+    """The mean over the channels that work in each second; zeros and a fault where none does."""
+    faults = np.stack([channel.faults for channel in channels])
+    good = faults == Fault.NONE
+    weights = (good / np.maximum(good.sum(axis=0), 1)).astype(np.float32)
+    values = sum(c.values * weight[:, None] for c, weight in zip(channels, weights, strict=True))
+    return Powers(np.asarray(values), np.where(good.any(axis=0), 0, faults.max(0)).astype(np.uint8))
+
+
+def _epoch_faults(faults: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """An epoch that is at least half faulty takes the fault that most of its seconds have."""
+    counts = np.stack([(faults == fault).sum(axis=1) for fault in list(Fault)[1:]])
+    faulty = 2 * counts.sum(axis=0) >= faults.shape[1]
+    return np.where(faulty, 1 + counts.argmax(axis=0), Fault.NONE).astype(np.uint8)

@@ -1,0 +1,119 @@
+"""Filtered, resampled and scaled signals."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepjax.errors import SleepjaxError
+from sleepjax.preprocess.quality import Fault, epoch_faults
+from sleepjax.preprocess.settings import Block, Preprocessing
+from sleepjax.recording import Channel, Recording
+
+BLOCK_SECONDS = 1200
+LARGEST_SCALED = 20.0
+"""Standard deviations. Beyond them an artifact would only upset the batch statistics."""
+_EXCERPTS, _EXCERPT_SECONDS = 128, 16
+_IQR_OF_A_NORMAL = 1.349
+
+
+@dataclass(frozen=True)
+class Resampler:
+    """A zero-phase Butterworth filter, then linear interpolation at the new sample times."""
+
+    channel: Channel
+    rate: float
+    sections: NDArray | None
+    margin: int
+    """Input samples after which the filter has forgotten where a piece was cut."""
+
+    @classmethod
+    def design(cls, channel: Channel, settings: Preprocessing) -> "Resampler":
+        from scipy.signal import butter  # slow to import, and the bundled model needs none of it
+
+        low, high = settings.high_pass, settings.low_pass
+        if channel.role == "EMG" and settings.emg_high_pass:
+            low = settings.emg_high_pass
+        if channel.rate > settings.rate:
+            high = min(high or np.inf, 0.4 * settings.rate)
+        if low and high and low >= high:
+            raise SleepjaxError(
+                f"The pass band {low:g} to {high:g} Hz is empty. Lower preprocess.high_pass, or "
+                "raise preprocess.low_pass or preprocess.rate."
+            )
+        nyquist = channel.rate / 2
+        edges = {k: f for k, f in (("highpass", low), ("lowpass", high)) if f and f < nyquist}
+        if not edges:
+            return cls(channel, settings.rate, None, 1)
+        cutoffs = list(edges.values())
+        kind = "bandpass" if len(edges) == 2 else next(iter(edges))
+        sections = butter(
+            settings.filter_order, np.squeeze(cutoffs), kind, fs=channel.rate, output="sos"
+        )
+        return cls(channel, settings.rate, sections, int(max(4, 8 / cutoffs[0]) * channel.rate))
+
+    def read(self, start: int, stop: int) -> NDArray[np.float64]:
+        """Samples of the new grid. Gaps are bridged by a line; all NaN where there is nothing."""
+        from scipy.signal import sosfiltfilt
+
+        positions = np.arange(start, stop) * (self.channel.rate / self.rate)
+        first = max(0, int(positions[0]) - self.margin)
+        last = min(self.channel.n_samples, int(positions[-1]) + self.margin + 1)
+        samples = self.channel.read(first, last).astype(np.float64)
+        finite = np.isfinite(samples)
+        if not finite.any():
+            return np.full(stop - start, np.nan)
+        grid = np.arange(first, last, dtype=np.float64)
+        if not finite.all():
+            samples = np.interp(grid, grid[finite], samples[finite])
+        if self.sections is not None:
+            padding = None if len(samples) > 200 else len(samples) - 1
+            samples = sosfiltfilt(self.sections, samples, padlen=padding)
+        return np.interp(positions, grid, samples)
+
+    def centre_and_spread(self) -> tuple[float, float]:
+        """Robust, and taken from a bounded number of excerpts however long the recording is."""
+        total = max(1, int(self.channel.duration * self.rate))
+        length = min(total, int(_EXCERPT_SECONDS * self.rate))
+        starts = np.linspace(0, total - length, min(_EXCERPTS, total // length)).astype(int)
+        seconds = length / self.rate
+        excerpts = [
+            self.read(start, start + length)
+            for start in starts
+            if epoch_faults(self.channel, seconds, round(start / length), 1)[0]
+            not in (Fault.MISSING, Fault.FLAT)
+        ]
+        samples = np.concatenate(excerpts) if excerpts else self.read(0, length)
+        lower, median, upper = np.percentile(np.nan_to_num(samples), [25, 50, 75])
+        return median, (upper - lower) / _IQR_OF_A_NORMAL or 1.0
+
+
+def waveform_blocks(
+    recording: Recording,
+    settings: Preprocessing,
+    n_epochs: int,
+    block_seconds: float = BLOCK_SECONDS,
+) -> Iterator[Block]:
+    channels = settings.pick(recording)
+    resamplers = [Resampler.design(channel, settings) for channel in channels]
+    scales = [r.centre_and_spread() for r in resamplers] if settings.scale == "recording" else None
+    rows, block_epochs = settings.epoch_samples, max(1, int(block_seconds / settings.epoch_seconds))
+    for first in range(0, n_epochs, block_epochs):
+        count = min(block_epochs, n_epochs - first)
+        signals = np.stack([r.read(first * rows, (first + count) * rows) for r in resamplers], -1)
+        if scales:
+            centre, spread = np.transpose(scales)
+            signals = np.clip((signals - centre) / spread, -LARGEST_SCALED, LARGEST_SCALED)
+        signals = np.nan_to_num(signals.astype(np.float32)).reshape(count, rows, -1)
+        yield Block(signals, _faults(channels, settings.epoch_seconds, first, count))
+
+
+def _faults(channels: list[Channel], seconds: float, first: int, count: int) -> NDArray[np.uint8]:
+    """A network that was trained on all its channels is lost without any one of them."""
+    faults = np.stack([epoch_faults(channel, seconds, first, count) for channel in channels])
+    # Muscle and eye signals clip with every large movement, and still say "awake".
+    tolerant = np.array([channel.role != "EEG" for channel in channels])
+    faults[tolerant[:, None] & (faults == Fault.CLIPPED)] = Fault.NONE
+    missing = (faults == Fault.MISSING).any(axis=0)
+    return np.where(missing, Fault.MISSING, faults.max(axis=0)).astype(np.uint8)

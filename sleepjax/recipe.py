@@ -1,0 +1,166 @@
+"""Everything that a config file can set, with its meaning and default."""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from sleepjax.errors import SleepjaxError
+from sleepjax.preprocess.settings import Preprocessing
+from sleepjax.stages import MOUSE, StageSet
+
+PRECISIONS = ("float32", "bfloat16")
+
+
+@dataclass(frozen=True)
+class Splitting:
+    test_fraction: float = 0.2
+    """Of the subjects. At least one, unless this is 0 or there is only one."""
+    validation_fraction: float = 0.2
+    """Of the remaining subjects, or with fewer than three, of their labelled epochs."""
+    label_fraction: float = 1.0
+    """The share of training labels that is used; the rest count as unknown."""
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        _require(0 <= self.test_fraction < 1, "split.test_fraction", "at least 0 and below 1")
+        _require(0 < self.validation_fraction < 1, "split.validation_fraction", "between 0 and 1")
+        _require(0 < self.label_fraction <= 1, "split.label_fraction", "above 0 and at most 1")
+
+
+@dataclass(frozen=True)
+class Augmentation:
+    shift: float = 0.0
+    """The largest shift of a window in time, in epochs."""
+    roll: bool = False
+    """Rotates each window in time by any amount."""
+    flip: bool = False
+    """Inverts each channel half of the time."""
+    gain: float = 1.0
+    """Multiplies each channel by a factor between 1 / gain and gain."""
+
+    def __post_init__(self) -> None:
+        _require(0 <= self.shift <= 0.5, "augment.shift", "between 0 and 0.5")
+        _require(self.gain >= 1, "augment.gain", "at least 1")
+
+
+@dataclass(frozen=True)
+class Phase:
+    """A stretch of training with one optimiser and one loss. A cycle ends with validation."""
+
+    cycles: int = 20
+    cycle_steps: int | None = None
+    """By default, one pass over the training epochs."""
+    patience: int | None = None
+    """Stops after this many cycles without a better validation result."""
+    select: str = "macro_f1"
+    """What "better" means: `macro_f1` or `loss`."""
+
+    batch_size: int = 256
+    """Windows in a step, over all devices together."""
+    targets: int = 1
+    """Consecutive epochs that are scored in each window."""
+    shares: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """How often to draw each stage, (clean, with artifact). Empty: shuffled passes."""
+
+    optimizer: str = "adam"
+    """`adam`, `rmsprop` or `sgd` (with momentum 0.9)."""
+    learning_rate: float = 1e-3
+    reference_batch: int | None = None
+    """If set, the learning rate is meant for this batch size and scales linearly from it."""
+    schedule: str = "trapezoid"
+    """`trapezoid` (warm up, hold, cool down), `exponential` (warm up, decay) or `one_cycle`."""
+    warmup: float = 0.0
+    """This and `cooldown` are shares of the phase."""
+    cooldown: float = 0.0
+    decay: float = 0.0
+    """The exponential schedule's rate, for each cycle."""
+    max_norm: float | None = None
+    """Rescales the whole gradient so that no entry exceeds this."""
+
+    class_weights: dict[str, float] = field(default_factory=dict)
+    artifact_weight: float = 1.0
+    reconstruction_weight: float = 0.0
+    l2: dict[str, float] = field(default_factory=dict)
+    """Weight of the summed squares of the kernels under a path like `convs/0`, or under `all`."""
+
+    part: str | None = None
+    """Trains only this attribute of the network, itself a network with its own head."""
+    frozen: tuple[str, ...] = ()
+    """Attributes of the network that neither learn nor drop out."""
+
+    def __post_init__(self) -> None:
+        for name in ("cycles", "cycle_steps", "patience", "batch_size", "targets"):
+            value = getattr(self, name)
+            _require(value is None or (isinstance(value, int) and value >= 1), name, "at least 1")
+        _require_one_of(self.select, "select", ("macro_f1", "loss"))
+        _require_one_of(self.optimizer, "optimizer", ("adam", "rmsprop", "sgd"))
+        _require_one_of(self.schedule, "schedule", ("trapezoid", "exponential", "one_cycle"))
+        _require(self.learning_rate >= 0, "learning_rate", "at least 0")
+        ramps = min(self.warmup, self.cooldown) >= 0 and self.warmup + self.cooldown <= 1
+        _require(ramps, "warmup and cooldown", "shares that add up to at most 1")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    architecture: str
+    """A module of `sleepjax.models`."""
+    model: dict[str, Any] = field(default_factory=dict)
+    """Keyword arguments of the architecture."""
+    stages: StageSet = MOUSE
+    preprocess: Preprocessing = field(default_factory=Preprocessing)
+    z_map: bool = False
+    """Standardises all input with the training epochs' mean and SD, which the model keeps."""
+    split: Splitting = field(default_factory=Splitting)
+    augment: Augmentation = field(default_factory=Augmentation)
+    pretrain: Phase | None = None
+    train: Phase = field(default_factory=Phase)
+    seed: int = 0
+    precision: str = "float32"
+    """Of convolutions and matrix products. Weights and statistics stay in float32."""
+    checkpoint_steps: int = 500
+    """Besides the checkpoint at the end of each cycle."""
+
+    def __post_init__(self) -> None:
+        _require_one_of(self.precision, "precision", PRECISIONS)
+        _require(len(set(self.stages)) == len(self.stages) > 1, "stages", "two or more names")
+        _require(self.checkpoint_steps >= 1, "checkpoint_steps", "at least 1")
+        _require(min(self.seed, self.split.seed) >= 0, "seed", "at least 0")
+        waveform_only = self.augment.flip or self.augment.gain != 1 or self.augment.roll
+        _require(
+            self.preprocess.kind == "waveform" or not waveform_only,
+            "augment.flip, gain and roll",
+            "off for spectra and features",
+        )
+
+    @property
+    def phases(self) -> dict[str, Phase]:
+        return ({"pretrain": self.pretrain} if self.pretrain else {}) | {"train": self.train}
+
+    @classmethod
+    def from_dict(cls, values: dict[str, Any]) -> Self:
+        """From a config or from JSON; what is left out takes its default."""
+        values = with_tuples(values)
+        parts = {
+            "preprocess": Preprocessing,
+            "split": Splitting,
+            "augment": Augmentation,
+            "pretrain": Phase,
+            "train": Phase,
+        }
+        built = {name: part(**values[name]) for name, part in parts.items() if values.get(name)}
+        return cls(**values | built)
+
+
+def with_tuples(value: Any) -> Any:
+    """Undoes what JSON does to tuples."""
+    if isinstance(value, dict):
+        return {key: with_tuples(item) for key, item in value.items()}
+    return tuple(map(with_tuples, value)) if isinstance(value, list | tuple) else value
+
+
+def _require(holds: bool, name: str, expected: str) -> None:
+    if not holds:
+        raise SleepjaxError(f"In the config, {name} must be {expected}.")
+
+
+def _require_one_of(value: str, name: str, choices: tuple[str, ...]) -> None:
+    _require(value in choices, name, f"one of {', '.join(choices)}, not {value}")

@@ -1,0 +1,102 @@
+"""A model applied to a recording."""
+
+import os
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepjax.errors import SleepjaxError, warn
+from sleepjax.hypnogram import Hypnogram, count_epochs
+from sleepjax.io import read_recording, require_one_animal
+from sleepjax.models.saved import Model, load_model
+from sleepjax.preprocess import preprocess
+from sleepjax.preprocess.quality import Fault
+from sleepjax.recipe import PRECISIONS
+from sleepjax.scores import Scores
+from sleepjax.scoring import smoothing
+from sleepjax.scoring.inference import predict
+from sleepjax.scoring.regrid import regrid
+from sleepjax.stages import UNKNOWN
+from sleepjax.version import __version__
+
+Names = str | Sequence[str] | None
+
+
+def score(
+    recording: Any,
+    model: Model | str | os.PathLike[str] | None = None,
+    *,
+    rate: float | None = None,
+    eeg: Names = None,
+    emg: Names = None,
+    eog: Names = None,
+    epoch_seconds: float | None = None,
+    smooth: bool = False,
+    precision: str = "float32",
+) -> Scores:
+    """Scores every whole epoch. Gaps and flat, clipped or disconnected stretches are unscored.
+
+    `recording`, `rate`, `eeg`, `emg` and `eog` are as for `read_recording`. The default model is
+    for rodents and was trained on simulated signals: check its scores before you publish them.
+    `smooth` adds a prior that stages last, which also hides some brief awakenings.
+    """
+    if not isinstance(model, Model):
+        model = _bundled() if model is None else load_model(model)
+    recording = read_recording(recording, rate=rate, eeg=eeg, emg=emg, eog=eog)
+    require_one_animal(recording)
+    seconds = model.epoch_seconds if epoch_seconds is None else epoch_seconds
+    if not 1 <= seconds <= 3600 and seconds != model.epoch_seconds:
+        raise SleepjaxError(f"An epoch of {seconds:g} s is out of range. Give 1 s to an hour.")
+    if precision not in PRECISIONS:
+        raise SleepjaxError(f"The precision {precision} is unknown. Use {' or '.join(PRECISIONS)}.")
+    used = model
+    if seconds != model.epoch_seconds and model.outline.scores_seconds:
+        used = _by_second(model)
+    if recording.duration + 1e-3 < (shortest := max(seconds, used.epoch_seconds)):
+        raise SleepjaxError(
+            f"{recording.name} lasts {recording.duration:g} s, less than an epoch of "
+            f"{shortest:g} s. Check the file and its sampling rate."
+        )
+
+    prediction = predict(used, preprocess(recording, used.spec.preprocess), precision)
+    if seconds != used.epoch_seconds:
+        count = count_epochs(recording.duration, seconds)
+        prediction = regrid(prediction, used.epoch_seconds, seconds, count)
+    probabilities, p_artifact, faults = prediction
+    _warn_of_faults(recording.name, faults)
+    faulty, missing = faults != Fault.NONE, faults == Fault.MISSING
+    probabilities[faulty] = np.nan
+    p_artifact[faulty], p_artifact[missing] = 1, np.nan
+    if smooth:
+        probabilities = smoothing.smooth(probabilities, seconds)
+
+    stages = np.where(faulty, UNKNOWN, probabilities.argmax(axis=1)).astype(np.int8)
+    artifact = np.where(np.isnan(p_artifact), UNKNOWN, p_artifact > 0.5).astype(np.int8)
+    hypnogram = Hypnogram(stages, artifact, model.stages, float(seconds), start=recording.start)
+    return Scores(
+        hypnogram, probabilities, p_artifact, model.description, f"sleepjax {__version__}"
+    )
+
+
+@lru_cache(1)
+def _bundled() -> Model:
+    return load_model()
+
+
+@lru_cache(4)
+def _by_second(model: Model) -> Model:
+    return model.with_preprocessing(epoch_seconds=1.0)
+
+
+def _warn_of_faults(name: str, faults: NDArray) -> None:
+    counts = np.bincount(faults, minlength=len(Fault))
+    causes = [f"{counts[fault]} {fault.name.lower()}" for fault in list(Fault)[1:] if counts[fault]]
+    if causes:
+        warn(
+            f"{name}: {np.count_nonzero(faults)} of {len(faults)} epochs have no usable signal and "
+            f"are Unscored ({', '.join(causes)}). If that is unexpected, check the electrodes "
+            "and the choice of channels."
+        )

@@ -1,0 +1,133 @@
+"""A network run over a recording of any length, in chunks of one shape."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from flax import nnx
+from numpy.typing import NDArray
+
+from sleepjax.models import weights as flat
+from sleepjax.models.contract import set_precision
+from sleepjax.models.saved import Model
+from sleepjax.preprocess import Block
+from sleepjax.preprocess.quality import Fault
+
+CHUNK_VALUES = 2**17
+_PADDING = -1
+
+
+class Prediction(NamedTuple):
+    """One row an epoch; NaN in gaps."""
+
+    probabilities: NDArray[np.float32]
+    p_artifact: NDArray[np.float32]
+    faults: NDArray[np.uint8]
+
+
+def predict(
+    model: Model,
+    blocks: Iterable[Block],
+    precision: str = "float32",
+    chunk_values: int = CHUNK_VALUES,
+) -> Prediction:
+    """The result is that of one window for each epoch, whatever the size of the chunks."""
+    network, forward = model.outline, _compiled(model, precision)
+    wanted = max(
+        chunk_values // np.prod(model.spec.preprocess.epoch_shape), 4 * sum(network.context)
+    )
+    targets = max(1, int(wanted) // network.sequence) * network.sequence
+    faults: list[NDArray] = [np.zeros(0, np.uint8)]
+    pieces = _pack(blocks, faults, max(network.context), network.sequence)
+
+    results, running = [], None
+    for signals, epochs in _chunks(pieces, network.context, targets):
+        # One chunk runs while the next is being read.
+        started = forward(model.spec.standardise(signals)[None]), epochs
+        if running:
+            results.append(_fetch(*running))
+        running = started
+    if running:
+        results.append(_fetch(*running))
+
+    all_faults = np.concatenate(faults)
+    table = np.full((len(all_faults), len(model.stages) + 1), np.nan, np.float32)
+    for rows, epochs in results:
+        table[epochs] = rows
+    return Prediction(table[:, :-1], table[:, -1], all_faults)
+
+
+def _fetch(rows: jax.Array, epochs: NDArray) -> tuple[NDArray, NDArray]:
+    real = epochs != _PADDING
+    return np.asarray(rows)[real], epochs[real]
+
+
+@lru_cache(4)
+def _compiled(model: Model, precision: str) -> Callable[[NDArray], jax.Array]:
+    network = nnx.clone(model.outline)
+    network.eval()
+    set_precision(network, precision)
+    structure, detects_artifacts = nnx.graphdef(network), model.spec.detects_artifacts
+
+    @jax.jit
+    def forward(weights: flat.Weights, temperature: Any, signals: jax.Array) -> jax.Array:
+        output = flat.merge(structure, weights)(signals)
+        stages = jax.nn.softmax(output.stage_logits[0].astype(jnp.float32) / temperature)
+        artifact = jnp.full(len(stages), jnp.nan)
+        if detects_artifacts:
+            artifact = jax.nn.sigmoid(output.artifact_logit[0].astype(jnp.float32))
+        return jnp.column_stack([stages, artifact])
+
+    weights = jax.device_put(model.weights)
+    return lambda signals: forward(weights, model.spec.temperature, signals)
+
+
+def _pack(
+    blocks: Iterable[Block], faults: list[NDArray], reach: int, sequence: int
+) -> Iterator[tuple[NDArray, NDArray]]:
+    """Signals and their epochs' numbers, with each gap replaced by zeros that hide its far side.
+
+    As in training, what follows a gap begins a sequence. Collects the faults on the way.
+    """
+    first = packed = 0
+    expected = None
+    for block in blocks:
+        faults.append(block.faults)
+        present = np.flatnonzero(block.faults != Fault.MISSING)
+        for run in filter(len, np.split(present, 1 + np.flatnonzero(np.diff(present) > 1))):
+            if expected not in (None, first + run[0]):
+                padding = reach + -(packed + reach) % sequence
+                yield _zeros(padding, block.signals)
+                packed += padding
+            yield block.signals[run[0] : run[-1] + 1], (first + run).astype(np.int32)
+            packed, expected = packed + len(run), first + run[-1] + 1
+        first += len(block.faults)
+
+
+def _chunks(
+    pieces: Iterable[tuple[NDArray, NDArray]], context: tuple[int, int], targets: int
+) -> Iterator[tuple[NDArray, NDArray]]:
+    """Signals of `targets` epochs with their context, and the targets' numbers."""
+    before, size = context[0], targets + sum(context)
+    signals = epochs = None
+    for piece in pieces:
+        if signals is None or epochs is None:
+            signals, epochs = _zeros(before, piece[0])
+        signals, epochs = np.concatenate([signals, piece[0]]), np.concatenate([epochs, piece[1]])
+        while len(epochs) >= size:
+            yield signals[:size], epochs[before : before + targets]
+            signals, epochs = signals[targets:], epochs[targets:]
+    while signals is not None and epochs is not None and len(epochs) > before:
+        zeros, padding = _zeros(max(0, size - len(epochs)), signals)
+        yield (
+            np.concatenate([signals, zeros]),
+            np.append(epochs, padding)[before : before + targets],
+        )
+        signals, epochs = signals[targets:], epochs[targets:]
+
+
+def _zeros(count: int, like: NDArray) -> tuple[NDArray, NDArray]:
+    return np.zeros((count, *like.shape[1:]), np.float32), np.full(count, _PADDING, np.int32)

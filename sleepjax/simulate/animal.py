@@ -1,0 +1,61 @@
+"""One simulated mouse on one rig: a recording and its labels."""
+
+from datetime import datetime
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from sleepjax.hypnogram import Hypnogram, count_epochs
+from sleepjax.recording import Channel, Recording
+from sleepjax.simulate import mouse, noise
+from sleepjax.simulate.artifacts import add_artifacts
+from sleepjax.simulate.behaviour import behave
+from sleepjax.simulate.hypnograms import as_scored
+from sleepjax.simulate.noise import TICKS
+from sleepjax.simulate.rig import Rig
+from sleepjax.stages import MOUSE
+
+LIGHTS_ON = datetime(2024, 1, 1, 7)
+_PIECE_SECONDS = 7200
+
+
+def record_mouse(
+    rng: Generator, states: NDArray, rig: Rig, epoch_seconds: float = 4.0
+) -> tuple[Recording, Hypnogram]:
+    """A new animal goes through `states` (one for each tick) while `rig` records it."""
+    seconds, rate = len(states) // TICKS, rig.rate
+    sites = [mouse.Cortex.random(rng, parietal) for parietal in rig.sites]
+    neck, heart_hertz = mouse.Neck.random(rng), rng.uniform(6, 11)
+    behaviour = behave(rng, states)
+
+    signals = np.empty((len(sites) + 1, seconds * rate), np.float32)
+    spoilt = []
+    for start in range(0, seconds, _PIECE_SECONDS):
+        doing = behaviour.between(start, start + _PIECE_SECONDS)
+        amplitude = noise.at_rate(mouse.muscle_amplitude(rng, neck, doing), rate)
+        muscle = amplitude * noise.white(rng, len(amplitude))
+        brains = [mouse.eeg(rng, site, doing, rate) for site in sites]
+        eegs = [rig.record_eeg(rng, brain, doing.moving, muscle) for brain in brains]
+        spoilt.append(add_artifacts(rng, eegs, doing.moving, rate, rig.artifacts_per_hour))
+        piece = signals[:, start * rate : (start + _PIECE_SECONDS) * rate]
+        piece[:-1] = eegs
+        if rig.has_emg:
+            heart = mouse.heartbeat(rng, doing, rate, heart_hertz)
+            piece[-1] = rig.record_emg(rng, muscle, heart, brains[0])
+
+    names = [f"EEG{i + 1}" for i in range(len(sites))] + ["EMG"] * rig.has_emg
+    channels = []
+    for name, signal in zip(names, signals, strict=False):
+        signal *= rig.gain * rng.lognormal(0, 0.15)
+        channels.append(Channel.from_array(name, signal, rate, rig.unit, name[:3]))
+    in_ticks = Hypnogram(
+        as_scored(rng, states),
+        np.concatenate(spoilt).astype(np.int8),
+        MOUSE,
+        1 / TICKS,
+        0,
+        LIGHTS_ON,
+    )
+    labels = in_ticks.on_grid(epoch_seconds, count_epochs(seconds, epoch_seconds))
+    return Recording(tuple(channels), "a simulated mouse", LIGHTS_ON), labels

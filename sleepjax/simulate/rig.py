@@ -1,0 +1,110 @@
+"""A lab's electrodes, amplifiers and export settings."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from sleepjax.simulate import noise
+from sleepjax.simulate.noise import log_uniform
+
+
+@dataclass(frozen=True)
+class Rig:
+    """The defaults are a tidy tethered rig with a parietal and a frontal EEG."""
+
+    rate: int = 256
+    sites: tuple[float, ...] = (0.8, 0.2)
+    """One for each EEG, from 0 (frontal) to 1 (parietal)."""
+    gain: float = 1.0
+    """Negative for inverted polarity."""
+    unit: str = "uV"
+    eeg_band: tuple[float, float] = (0.5, 100.0)
+    eeg_orders: tuple[int, int] = (1, 4)
+    response: tuple[float, ...] = (0.0,) * 6
+    """Log10 power gain at 0, 2, 5, 10, 20 and 40 Hz, of electrode, skull and amplifier."""
+    eeg_noise: float = 0.1
+    """Amplifier noise in uV per root Hz."""
+    cable_sway: float = 0.1
+    """Slow potentials of movement in the EEG, too small to be called artifacts."""
+    muscle_in_eeg: float = 0.03
+    has_emg: bool = True
+    emg_band: tuple[float, float] = (10.0, 100.0)
+    emg_noise: float = 0.4
+    """This and the next two are relative to the EMG of NREM."""
+    heartbeat: float = 0.3
+    eeg_in_emg: float = 0.0
+    rectified: bool = False
+    emg_offset: float = 0.0
+    mains_hertz: float = 50.0
+    mains: float = 0.05
+    stray_hertz: float = 0.0
+    """A line from other equipment, or an aliased harmonic of the mains, in the EMG."""
+    artifacts_per_hour: float = 15.0
+
+    @classmethod
+    def random(cls, rng: Generator) -> Self:
+        def sometimes(odds: float, low: float, high: float) -> float:
+            return log_uniform(rng, low, high) * (rng.random() < odds)
+
+        in_microvolts = rng.random() < 0.5
+        gain = log_uniform(rng, 0.3, 3) if in_microvolts else log_uniform(rng, 1e-6, 1e2)
+        tilt = rng.normal(0, 0.2) * np.linspace(-1, 1, 6)
+        return cls(
+            rate=int(
+                rng.choice([100, 128, 200, 256, 400, 512], p=[0.1, 0.5, 0.2, 0.1, 0.05, 0.05])
+            ),
+            sites=tuple(rng.random(rng.choice([1, 2, 3], p=[0.75, 0.2, 0.05]))),
+            gain=gain * rng.choice([-1, 1]),
+            unit="uV" if in_microvolts else "",
+            eeg_band=(log_uniform(rng, 0.1, 2), log_uniform(rng, 16, 150)),
+            eeg_orders=(int(rng.integers(1, 4)), int(rng.choice([1, 2, 4, 8]))),
+            response=tuple(tilt + rng.normal(0, 0.12, 6)),
+            eeg_noise=log_uniform(rng, 0.03, 1),
+            cable_sway=sometimes(0.7, 0.05, 1.2),
+            muscle_in_eeg=sometimes(0.6, 0.02, 0.4),
+            has_emg=bool(rng.random() < 0.75),
+            emg_band=(log_uniform(rng, 1, 40), log_uniform(rng, 30, 300)),
+            emg_noise=log_uniform(rng, 0.2, 2) if rng.random() < 0.85 else log_uniform(rng, 2, 12),
+            heartbeat=sometimes(0.65, 0.2, 4),
+            eeg_in_emg=sometimes(0.3, 0.2, 2.5),
+            rectified=bool(rng.random() < 0.15),
+            emg_offset=sometimes(0.25, 0.3, 50),
+            mains_hertz=float(rng.choice([50, 60])),
+            mains=sometimes(0.6, 0.02, 3),
+            stray_hertz=sometimes(0.15, 8, 45),
+            artifacts_per_hour=log_uniform(rng, 3, 80),
+        )
+
+    def record_eeg(self, rng: Generator, brain: NDArray, moving: NDArray, emg: NDArray) -> NDArray:
+        hertz = np.arange(0, self.rate / 2 + 0.1, 0.05)
+        sway = (0.5 * noise.per_second(np.log10(1e-4 + moving**2)))[:, None] * 1.5
+        sway = sway + 2.6 - np.log10(1 + (noise.HERTZ / 1.5) ** 3)
+        signal = brain + self.muscle_in_eeg * 10 * emg
+        if self.cable_sway:
+            signal += self.cable_sway * noise.coloured(rng, sway, self.rate)
+        gain = noise.butterworth(hertz, *self.eeg_band, self.eeg_orders)
+        gain *= 10 ** (np.interp(hertz, [0, 2, 5, 10, 20, 40], self.response) / 2)
+        signal = noise.filtered(signal, self.rate, hertz, gain)
+        signal += self.eeg_noise * np.sqrt(self.rate / 2) * noise.white(rng, len(signal))
+        return signal + 20 * self.mains * self._line(self.mains_hertz, len(signal))
+
+    def record_emg(self, rng: Generator, muscle: NDArray, heart: NDArray, eeg: NDArray) -> NDArray:
+        hertz = np.arange(0, self.rate / 2 + 0.1, 0.25)
+        signal = muscle + self.heartbeat * heart + self.eeg_in_emg * eeg / 40
+        signal += self.emg_noise * noise.white(rng, len(signal))
+        low, high = self.emg_band
+        signal = noise.filtered(
+            signal, self.rate, hertz, noise.butterworth(hertz, low, 2 * low + high, (2, 2))
+        )
+        signal += self.mains * self._line(self.mains_hertz, len(signal))
+        signal += self._line(self.stray_hertz, len(signal))
+        return 10 * (np.abs(signal) if self.rectified else signal + self.emg_offset)
+
+    def _line(self, hertz: float, n_samples: int) -> NDArray | float:
+        if not 0 < hertz < self.rate / 2:
+            return 0.0
+        ten_seconds = np.arange(10 * self.rate) / self.rate
+        return np.resize(np.sin(2 * np.pi * round(hertz, 1) * ten_seconds, dtype="f4"), n_samples)

@@ -1,0 +1,1 @@
+"""Training and evaluation: one step and one loop for every architecture."""

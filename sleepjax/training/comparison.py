@@ -1,0 +1,46 @@
+"""Mean and spread over folds, and whether two models differ."""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+
+import numpy as np
+from scipy import stats
+
+from sleepjax.analysis.agreement import Metrics
+
+MEASURES = ("accuracy", "macro_f1", "kappa")
+
+
+def spread(folds: Sequence[Metrics], measure: str) -> Metrics:
+    values = [fold[measure] for fold in folds if fold[measure] is not None]
+    return {
+        "mean": float(np.mean(values)) if values else None,
+        "sd": float(np.std(values, ddof=1)) if len(values) > 1 else None,
+        "folds": [fold[measure] for fold in folds],
+    }
+
+
+def paired_test(first: Sequence[float], second: Sequence[float], folds_in_a_round: int) -> Metrics:
+    """A two-sided t-test with the correction of Nadeau and Bengio (2003).
+
+    Folds share most of their training data, so the plain paired test finds differences that are
+    not there, the more so the more often the folds are repeated.
+    """
+    differences = np.subtract(first, second)
+    n = len(differences)
+    error = np.sqrt((1 / n + 1 / (folds_in_a_round - 1)) * differences.var(ddof=1))
+    p = float(2 * stats.t.sf(abs(differences.mean()) / error, n - 1)) if error else None
+    return {"difference": float(differences.mean()), "p": p}
+
+
+def compare(results: Mapping[str, Sequence[Metrics]], repeats: int = 1) -> Metrics:
+    models = {name: {m: spread(folds, m) for m in MEASURES} for name, folds in results.items()}
+    f1 = {name: figures["macro_f1"]["folds"] for name, figures in models.items()}
+    return {
+        "measured_on": next(iter(results.values()))[0]["measured_on"],
+        "models": models,
+        "paired_macro_f1": [
+            {"first": a, "second": b, **paired_test(f1[a], f1[b], len(f1[a]) // repeats)}
+            for a, b in combinations(results, 2)
+        ],
+    }

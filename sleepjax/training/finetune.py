@@ -1,0 +1,136 @@
+"""Adapts a model to a lab's own few labels."""
+
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+from tqdm import tqdm
+
+from sleepjax.analysis.agreement import Metrics
+from sleepjax.data.labelled import Labelled, read_source
+from sleepjax.data.sources import Source
+from sleepjax.data.splits import split_epochs, split_subjects
+from sleepjax.data.store import Store, write_store
+from sleepjax.errors import SleepjaxError, warn
+from sleepjax.models.saved import Model
+from sleepjax.models.weights import Weights
+from sleepjax.recipe import Augmentation, Phase, Recipe, Splitting
+from sleepjax.stages import UNKNOWN
+from sleepjax.training import devices, start
+from sleepjax.training.trainer import Trainer
+
+STEPS = 200
+_FEW_EPOCHS = 10
+
+
+@dataclass(frozen=True)
+class Adaptation:
+    model: Model
+    before: Metrics
+    after: Metrics
+    held_out: str
+
+    @property
+    def is_worse(self) -> bool:
+        return any(self.after[m] < self.before[m] for m in ("accuracy", "macro_f1"))
+
+
+def finetune(
+    model: Model, sources: Sequence[Source], description: str, checked_only: bool = False
+) -> Adaptation:
+    """Measures the recipe on held-out labels, then repeats it on all of them.
+
+    The recipe is fixed, so the held-out labels choose nothing but the temperature.
+    """
+    settings = model.spec.preprocess
+    recordings = (_read(source, model, checked_only) for source in sources)
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        store = write_store(Path(folder), recordings, settings, model.stages, description)
+        return _adapt(model, store)
+
+
+def _adapt(model: Model, store: Store) -> Adaptation:
+    recipe, staged = _recipe(model), store.stages != UNKNOWN
+    for stage, name in enumerate(model.stages):
+        if (count := np.sum(store.stages == stage)) < _FEW_EPOCHS:
+            warn(
+                f"Only {count} epochs are labelled {name}, so the model may unlearn it. Label more."
+            )
+    split = split_subjects(store, recipe.split, test=())
+    # A few minutes of labels cannot spare a whole context's width.
+    guard = min(start.guard_epochs(model.outline), max(1, int(staged.sum()) // 6))
+    train, held_out = split_epochs(store, split, recipe.split, guard)
+    trainer = Trainer(recipe, recipe.train, model.spec, model.outline, store, train, held_out)
+
+    def fit(title: str, mask: NDArray[np.bool_]) -> Weights:
+        state = trainer.initial_state(model.weights)
+        for batch in tqdm(trainer.batches(0, mask), title, STEPS, disable=None, leave=False):
+            state, figures = trainer.train_step(state, batch)
+            if not np.isfinite(figures["loss/total"]):
+                raise SleepjaxError(
+                    f"{store.description}: the loss became NaN. Use `train --init`."
+                )
+        return jax.device_get(state.weights)
+
+    before, after = trainer.validate(model.weights), trainer.validate(fit("Trying", train))
+    spec = replace(
+        model.spec,
+        # A handful of held-out epochs may make a model more cautious, but never bolder.
+        temperature=max(after["temperature"], model.spec.temperature),
+        trained_on=f"{model.spec.trained_on}, then {staged.sum():,} epochs of {store.description}",
+        subjects=tuple(sorted({*model.spec.subjects, *store.subjects})),
+    )
+    adapted = Model(spec, fit("Learning from all labels", staged | (store.artifact != UNKNOWN)))
+    where = ", ".join(split.validation) or f"{guard * model.epoch_seconds:g} s from any trained on"
+    return Adaptation(adapted, before, after, f"{held_out.sum():,} held-out epochs ({where})")
+
+
+def _recipe(model: Model) -> Recipe:
+    spec, network = model.spec, model.outline
+    waveform = spec.preprocess.kind == "waveform"
+    # With a wide context, a window may as well score many epochs.
+    targets = max(network.sequence, sum(network.context) // 2, 1)
+    phase = Phase(
+        cycles=1,
+        cycle_steps=STEPS,
+        batch_size=devices.round_up(max(8, 32 // targets)),
+        targets=targets,
+        learning_rate=1e-3,
+        warmup=0.1,
+        cooldown=0.6,
+        max_norm=0.5,
+    )
+    return Recipe(
+        spec.architecture,
+        spec.options,
+        spec.stages,
+        spec.preprocess,
+        split=Splitting(validation_fraction=0.25),
+        augment=Augmentation(shift=0.25, gain=1.2 if waveform else 1.0),
+        train=phase,
+    )
+
+
+def _read(source: Source, model: Model, checked_only: bool) -> Labelled:
+    recording = read_source(source, model.spec.preprocess, model.stages, check=True)
+    labels = recording.labels
+    if not checked_only:
+        if labels.checked is not None and not labels.checked.all():
+            warn(
+                f"{source.labels}: {np.sum(~labels.checked):,} epochs are a model's own scores, "
+                "which flatter the agreement. To leave them out, give --checked-only."
+            )
+        return recording
+    if labels.checked is None:
+        raise SleepjaxError(
+            f"{source.labels} does not say which epochs were checked. Give the file that "
+            "`sleepjax review` wrote, or leave out --checked-only."
+        )
+    stages, artifact = (
+        np.where(labels.checked, x, UNKNOWN) for x in (labels.stages, labels.artifact)
+    )
+    return replace(recording, labels=replace(labels, stages=stages, artifact=artifact))

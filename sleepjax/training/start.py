@@ -1,0 +1,76 @@
+"""The model that a run starts from: fresh, or with another model's weights."""
+
+import logging
+from dataclasses import replace
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepjax.data.store import Store
+from sleepjax.errors import SleepjaxError, warn
+from sleepjax.models import weights as flat
+from sleepjax.models.contract import Network
+from sleepjax.models.saved import Model, Spec
+
+log = logging.getLogger(__name__)
+_Z_MAP_EPOCHS = 4096
+
+
+def fresh_weights(spec: Spec, seed: int) -> flat.Weights:
+    def build() -> flat.Weights:
+        # XLA's own generator compiles in a fraction of the time that JAX's default takes.
+        _, parameters, statistics = flat.split(spec.build(jax.random.key(seed, impl="rbg")))
+        return parameters | statistics
+
+    return jax.device_get(jax.jit(build)())
+
+
+def transfer(donor: Model, spec: Spec, weights: flat.Weights) -> flat.Weights:
+    """Takes every layer that fits. Others, such as the head for other stages, stay fresh."""
+    if donor.spec.architecture != spec.architecture:
+        raise SleepjaxError(
+            f"{donor.name} is a {donor.spec.architecture}, and the config is for "
+            f"{spec.architecture}. Give --init a model of the same architecture."
+        )
+    misfits = {
+        name.rpartition("/")[0]
+        for name, array in weights.items()
+        if name not in donor.weights or donor.weights[name].shape != array.shape
+    }
+    taken = {name: donor.weights[name] for name in weights if not flat.is_under(name, *misfits)}
+    if not taken:
+        raise SleepjaxError(
+            f"No layer of {donor.name} has the size that this config asks for. Use the config "
+            "and modifiers that it was trained with."
+        )
+    if misfits:
+        warn(f"Layers that do not fit {donor.name} start afresh: {', '.join(sorted(misfits))}.")
+    log.info("Starting from %s", donor.description)
+    return weights | taken
+
+
+def with_z_map(spec: Spec, store: Store, train: NDArray[np.bool_]) -> Spec:
+    epochs = np.flatnonzero(train)
+    sample = store.signals[epochs[:: max(1, len(epochs) // _Z_MAP_EPOCHS)]]
+    mean, deviation = (f(sample, axis=(0, 1), dtype=np.float64) for f in (np.mean, np.std))
+    deviation[deviation == 0] = 1
+    return replace(spec, z_map=(tuple(mean.tolist()), tuple(deviation.tolist())))
+
+
+def has_artifact_head(outline: Network, spec: Spec) -> bool:
+    structure, parameters, statistics = flat.split(outline)
+    shape = (1, sum(outline.context) + outline.sequence, *spec.preprocess.epoch_shape)
+
+    def forward(weights: flat.Weights, signals: jax.Array) -> jax.Array | None:
+        network = flat.merge(structure, weights)
+        network.eval()
+        return network(signals).artifact_logit
+
+    signals = jax.ShapeDtypeStruct(shape, np.float32)
+    return jax.eval_shape(forward, parameters | statistics, signals) is not None
+
+
+def guard_epochs(outline: Network) -> int:
+    """A context's width: windows this far apart share no sample."""
+    return sum(outline.context) + outline.sequence
