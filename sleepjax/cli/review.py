@@ -11,6 +11,8 @@ from threading import Thread
 
 from sleepjax import io
 from sleepjax.cli import options
+from sleepjax.cli.compilation import cache_compilation
+from sleepjax.cli.score import BUNDLED_NOTICE
 from sleepjax.errors import SleepjaxError, warn
 from sleepjax.recording import Recording
 from sleepjax.review.inputs import read_latest, reviewed_path, scores_path
@@ -72,8 +74,11 @@ def _scores(args: argparse.Namespace, recording: Recording) -> Path:
             f"{path}: no such file. Check the path, or give a folder to score into."
         )
 
+    cache_compilation()
     from sleepjax.scoring import score
 
+    if args.model is None:
+        log.info(BUNDLED_NOTICE)
     log.info("Scoring %s into %s", args.recording, path)
     io.write_scores(score(recording, args.model, epoch_seconds=args.epoch_seconds), path)
     return path
