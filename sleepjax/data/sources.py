@@ -95,13 +95,14 @@ def _folder_rows(folder: Path) -> list[dict[str, Any]]:
     rows = []
     for recording in recordings_in(folder):
         stem = _folded(recording.stem)
-        labels = by_stem.get(f"{stem}_labels") or by_stem.get(f"{stem}_reviewed") or [None]
+        labels = by_stem.get(f"{stem}_labels") or by_stem.get(f"{stem}_reviewed", [])
         if len(labels) > 1:
             raise SleepjaxError(
                 f"{recording}: it has several label files, {listing(labels)}. Keep one of them "
                 "in the folder, or choose in a manifest."
             )
-        rows.append({"recording": recording, "labels": labels[0], "subject": recording.stem})
+        only = labels[0] if labels else None
+        rows.append({"recording": recording, "labels": only, "subject": recording.stem})
     return rows
 
 

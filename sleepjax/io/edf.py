@@ -187,7 +187,7 @@ def _start(head: bytes, path: Path) -> datetime | None:
 
 
 def _start_date(recording_field: str, date_field: str) -> date:
-    if recording_field.split()[:2] == ["Startdate", "X"]:
+    if recording_field.split()[:2] == ["Startdate", "X"] or date_field == "01.01.85":
         return clock.UNKNOWN_DATE
     # EDF+ repeats the date with its century.
     if long := re.match(r"Startdate (\d\d)-(\w{3})-((?:19|20)\d\d)", recording_field):

@@ -57,8 +57,11 @@ def read_manifest(path: Path, require_labels: bool) -> list[dict[str, Any]]:
                 raise table.error(row, column, "is blank. Fill it in, or remove the row")
         record.setdefault("subject", record["recording"].stem)
         records.append(record)
-    _check_consistency(table, records)
-    return records
+    _check_spellings(table, records)
+    _check_leaks(table, records)
+    # A subject's split holds for its rows that leave the cell blank, too.
+    splits = {record["subject"]: record["split"] for record in records if "split" in record}
+    return [record | {"split": splits.get(record["subject"])} for record in records]
 
 
 def _read_table(path: Path) -> Table:
@@ -110,7 +113,7 @@ def _value(name: str, text: str, table: Table, row: int, column: int) -> Any:
         if not 0 < (to_number(text) or 0) < float("inf"):
             raise table.error(row, column, "is not a number above zero. Write it like 2.5")
         return to_number(text)
-    return unicodedata.normalize("NFC", text)
+    return unicodedata.normalize("NFC", " ".join(text.split()))
 
 
 def _existing(folder: Path, text: str) -> Path | None:
@@ -125,19 +128,26 @@ def _existing(folder: Path, text: str) -> Path | None:
     return None
 
 
-def _check_consistency(table: Table, records: list[dict[str, Any]]) -> None:
+def _check_spellings(table: Table, records: list[dict[str, Any]]) -> None:
+    """`KO` beside `ko` may be one group or two."""
+    seen: dict[tuple[str, str], tuple[int, str]] = {}
+    for (line, _), record in zip(table.rows, records, strict=True):
+        for name in record.keys() & {"subject", "lab", "group"}:
+            folded = unicodedata.normalize("NFKC", record[name]).casefold().rstrip(".")
+            first, spelling = seen.setdefault((name, folded), (line, record[name]))
+            if spelling != record[name]:
+                raise SleepjaxError(
+                    f"{table.path}, line {line}: the {name} {record[name]!r} is {spelling!r} in "
+                    f"line {first}. Spell it in one way, or give the two clearly different names."
+                )
+
+
+def _check_leaks(table: Table, records: list[dict[str, Any]]) -> None:
     """Refuses what would let one animal's data into both training and testing."""
-    subjects: dict[str, tuple[int, str]] = {}
     splits: dict[str, tuple[int, str]] = {}
     signals: dict[tuple[Path, str | None], int] = {}
     for (line, _), record in zip(table.rows, records, strict=True):
         place, subject = f"{table.path}, line {line}", record["subject"]
-        first, spelling = subjects.setdefault(subject.casefold(), (line, subject))
-        if spelling != subject:
-            raise SleepjaxError(
-                f"{place}: the subject {subject!r} is {spelling!r} in line {first}. Spell one "
-                "subject in one way, and different subjects differently."
-            )
         if "split" in record:
             first, split = splits.setdefault(subject, (line, record["split"]))
             if split != record["split"]:
@@ -151,6 +161,3 @@ def _check_consistency(table: Table, records: list[dict[str, Any]]) -> None:
                 f"{place}: {record['recording'].name} is already listed in line {first}. Remove "
                 "one row, or give each animal of the file its own `eeg` and `emg`."
             )
-    for record in records:
-        if record["subject"] in splits:
-            record["split"] = splits[record["subject"]][1]

@@ -10,7 +10,7 @@ from sleepjax.io.edf import open_edf
 from sleepjax.io.labels import vectors
 from sleepjax.io.opening import container_of
 from sleepjax.io.sidecars import is_bids_root
-from sleepjax.io.signals import delimited, matlab
+from sleepjax.io.signals import array_files, delimited
 
 _EDF_SUFFIXES = (".edf", ".bdf", ".rec")
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
@@ -67,7 +67,7 @@ def _is_recording(path: Path) -> bool:
     suffix = path.suffix.lower()
     if suffix not in _SUFFIXES or is_hidden(path) or path.is_dir():
         return False
-    if matlab.is_second_of_pair(path):
+    if array_files.is_second_of_pair(path):
         return False
     # Some programs pad their EDF of annotations with a dummy signal.
     about = _ABOUT_A_RECORDING.fullmatch(path.stem)

@@ -1,13 +1,11 @@
 """The scores file: a CSV table, and a JSON sidecar that says what made it."""
 
-import csv
 import json
 from collections.abc import Iterator
 from datetime import datetime
 from functools import cache
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,12 +17,10 @@ from sleepjax.io import clock, limits
 from sleepjax.io.labels import columns
 from sleepjax.io.labels.codes import Coding, decode
 from sleepjax.io.rows import HEAD_ROWS, iter_rows
-from sleepjax.io.sidecars import read_json
+from sleepjax.io.sidecars import SCORES_VERSION, read_scores_sidecar
 from sleepjax.io.tables import Table, key_of, number_text
 from sleepjax.scores import Scores
 from sleepjax.stages import UNSCORED, StageSet
-
-FORMAT_VERSION = 1
 
 _CHUNK_ROWS = 4096
 _DECIMALS = 4
@@ -36,26 +32,30 @@ def write_scores(scores: Scores, path: Path | str) -> None:
     header += [f"p_{stage}" for stage in hypnogram.stage_set] + ["artifact", "p_artifact"]
     header += ["time"] * (hypnogram.start is not None)
     header += ["set_by"] * (hypnogram.checked is not None)
-    about = {"format_version": FORMAT_VERSION, "model": scores.model, "software": scores.software}
+    about = {"format_version": SCORES_VERSION, "model": scores.model, "software": scores.software}
     with atomic_path(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(header)
+        file.write(",".join(map(_quoted, header)) + "\n")
         for chunk in _text_columns(scores):
-            writer.writerows(zip(*chunk, strict=True))
+            file.write("\n".join(map(",".join, zip(*chunk, strict=True))) + "\n")
         write_text(path.with_suffix(".json"), json.dumps(about, indent=2) + "\n")
 
 
-def _text_columns(scores: Scores) -> Iterator[list[list[Any]]]:
+def _quoted(name: str) -> str:
+    """Only a stage's name can need quotes; the csv module takes twice as long to find that out."""
+    return '"' + name.replace('"', '""') + '"' if set(name) & set(',"\n') else name
+
+
+def _text_columns(scores: Scores) -> Iterator[list[list[str]]]:
     hypnogram, confidence = scores.hypnogram, scores.confidence
-    names = np.array([*hypnogram.stage_set, UNSCORED], object)
+    names = np.array([*map(_quoted, hypnogram.stage_set), UNSCORED], object)
     flags = np.array(["0", "1", ""], object)
     for first in range(0, len(hypnogram), _CHUNK_ROWS):
         epochs = np.arange(first, min(first + _CHUNK_ROWS, len(hypnogram)))
         onsets = hypnogram.onset + hypnogram.epoch_seconds * epochs
-        whole = not (onsets % 1).any()
+        tidy = onsets.round(6) if (onsets % 1).any() else onsets.astype(np.int64)
         chunk = [
-            epochs.tolist(),
-            onsets.astype(np.int64).tolist() if whole else list(map(number_text, onsets.tolist())),
+            list(map(str, epochs.tolist())),
+            list(map(str, tidy.tolist())),
             [number_text(hypnogram.epoch_seconds)] * len(epochs),
             names[hypnogram.stages[epochs]].tolist(),
             _probability_texts(confidence[epochs]),
@@ -93,7 +93,7 @@ def _clock_texts(start: datetime, onsets: NDArray[np.float64]) -> list[str]:
 def read_scores(path: Path | str) -> Scores:
     """Reads what `write_scores` wrote, also after a spreadsheet has saved it again."""
     path = Path(path)
-    about = _read_sidecar(path.with_suffix(".json"))
+    about = read_scores_sidecar(path)
     parts: dict[str, list[NDArray]] = {}
     stage_set: StageSet = ()
     start = None
@@ -126,17 +126,6 @@ def read_scores(path: Path | str) -> Scores:
     )
     model, software = (str(about.get(key) or "") for key in ("model", "software"))
     return Scores(hypnogram, whole["p"], whole["p_artifact"], model, software)
-
-
-def _read_sidecar(path: Path) -> dict[str, Any]:
-    about = read_json(path) if path.is_file() else {}
-    version = about.get("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
-        raise SleepjaxError(
-            f"{path}: these scores have format version {version}, and this sleepjax reads "
-            f"version {FORMAT_VERSION}. Upgrade sleepjax."
-        )
-    return about
 
 
 def _chunks(path: Path) -> Iterator[Table]:
@@ -175,7 +164,7 @@ def _read_chunk(table: Table, stage_set: StageSet) -> dict[str, NDArray]:
             f"Use only {', '.join(stage_set)} and {UNSCORED}."
         )
     flags = columns.read_flags(table, column("artifact"))
-    chunk = {
+    chunk: dict[str, NDArray] = {
         "onset": table.numbers(column("onset")),
         "duration": table.numbers(column("duration")),
         "stage": decoded.stages,

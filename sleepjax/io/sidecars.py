@@ -10,6 +10,8 @@ from sleepjax.io.opening import parsing
 from sleepjax.io.rows import encoding_of, read_rows
 from sleepjax.io.tables import Table
 
+SCORES_VERSION = 1
+
 _BIDS_DEPTH = 4  # root/sub-x/ses-y/eeg
 
 
@@ -50,6 +52,18 @@ def read_json(path: Path) -> dict[str, Any]:
     if not isinstance(content, dict):
         raise SleepjaxError(f"{path}: a sidecar holds one JSON object. Mend or remove the file.")
     return content
+
+
+def read_scores_sidecar(scores: Path) -> dict[str, Any]:
+    """What made a scores file. One without a sidecar is of the first version."""
+    path = scores.with_suffix(".json")
+    about = read_json(path) if path.is_file() else {}
+    if (version := about.get("format_version", 1)) != SCORES_VERSION:
+        raise SleepjaxError(
+            f"{path}: these scores have format version {version}, and this sleepjax reads "
+            f"version {SCORES_VERSION}. Upgrade sleepjax."
+        )
+    return about
 
 
 def read_keyed_table(path: Path, key: str) -> dict[str, dict[str, str]]:

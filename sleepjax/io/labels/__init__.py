@@ -1,4 +1,4 @@
-"""Labels. Each format's module gives `Entries`; `grid` makes epochs of them; `align` places them."""
+"""Labels: a format's module gives `Entries`, `grid` makes epochs of them, `align` places them."""
 
 from collections.abc import Mapping
 from pathlib import Path

@@ -12,7 +12,7 @@ from sleepjax.io import clock, limits
 from sleepjax.io.labels.codes import meaning_of_name
 from sleepjax.io.labels.entries import Timing
 from sleepjax.io.tables import MISSING, Table, key_of, to_number
-from sleepjax.stages import UNKNOWN, StageSet
+from sleepjax.stages import HUMAN, MOUSE, UNKNOWN, StageSet
 
 ARTIFACT = ("artifact", "artefact", "artifacts", "artefacts", "isartifact", "isartefact")
 NUMBER = ("epoch", "epoch#", "epochno", "epochnr", "epochnumber", "epochnum", "epochindex", "index")
@@ -48,10 +48,11 @@ def model_stage_set(header: Sequence[str]) -> StageSet:
         return ()
     names = [name[2:] for name in header if re.match(r"(?i)p[_ ](?!artifact$)", name)]
     usual = [(meaning_of_name(name) or [None])[0] for name in names]
-    return tuple(
+    stages = tuple(
         stage if stage and key_of(stage) == key_of(name) else name
         for name, stage in zip(names, usual, strict=True)
     )
+    return next((known for known in (MOUSE, HUMAN) if sorted(known) == sorted(stages)), stages)
 
 
 def read_flags(table: Table, column: int) -> NDArray[np.int8]:

@@ -44,7 +44,7 @@ _FORMATS = {
     "bids": _Format("_events.tsv", partial(_write_epochs, delimiter="\t", missing="n/a")),
     "visbrain": _Format("_scores.txt", visbrain.write, begins_at_zero=True),
     "accusleep": _Format("_scores.mat", vectors.write_accusleep, begins_at_zero=True),
-    "sirenia": _Format("_sirenia.tsv", sirenia.write),
+    "sirenia": _Format("_sirenia.tsv", sirenia.write, begins_at_zero=True),
 }
 _BY_SUFFIX = {
     ".csv": "csv",

@@ -44,7 +44,7 @@ def read(path: Path, rows: list[Row], coding: Coding, column: str | None) -> Ent
     # Every row is one epoch, even if no two neighbours are alike.
     onsets = entries.timing.onsets
     if entries.timing.durations is None and onsets is not None and len(onsets) > 1:
-        shortest = float(abs(onsets[1:] - onsets[:-1]).min())
+        shortest = round(float(abs(onsets[1:] - onsets[:-1]).min()), 6)
         entries = replace(entries, timing=replace(entries.timing, epoch_seconds=shortest))
     return entries
 

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
+from statistics import median_low
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from sleepjax.io.labels import columns
 from sleepjax.io.labels.codes import Coding, decode, meaning_of_name
 from sleepjax.io.labels.entries import Entries
 from sleepjax.io.rows import HEAD_ROWS, Row
-from sleepjax.io.sidecars import label_sidecars, read_json
+from sleepjax.io.sidecars import label_sidecars, read_json, read_scores_sidecar
 from sleepjax.io.tables import Table, key_of, listing, to_number
 from sleepjax.stages import UNKNOWN
 
@@ -24,6 +25,8 @@ _STAGE_KEYS = (
     re.compile(r"trialtype|description|annotations?|events?"),
 )
 _EVENTS = _STAGE_KEYS[-1]
+_UNIT = re.compile(r"|[-%]|m?s|sec(onds)?|min|[a-z]{2,}(:[a-z]{2})+|[(\[]\D*[)\]]")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#+)", re.IGNORECASE)
 _SPINDLE_SECONDS = 4.0
 
 
@@ -43,39 +46,47 @@ def read(path: Path, rows: list[Row], coding: Coding, column: str | None) -> Ent
 
 
 def find_header(rows: list[Row], column: str | None = None) -> int | None:
-    """The index of the row with the most column names; titles may stand above it."""
+    """The index of the row that best names the columns; titles and notes may stand above it."""
+    head = [cells for _, cells in rows[:HEAD_ROWS]]
+    width = median_low(map(len, head[-3:]))
+    best, merit, after_data = None, (False, 0), False
+    for index, cells in enumerate(head):
+        names = sum(_is_column_name(cell, column) for cell in cells[:HEAD_ROWS])
+        if not names or any(to_number(cell) is not None for cell in cells[:2]):
+            after_data |= len(cells) == width and _holds_a_code(cells)
+            continue
+        own = (len(cells) >= width, names)
+        # Below data, a lone name is more likely an odd code, and must not cut off what is above.
+        if (own > merit and (width > 1 or not after_data)) or (own == merit and not after_data):
+            best, merit, after_data = index, own, False
+    return None if best is None or len(head[best]) == 1 < width else best
 
-    def is_name(cell: str) -> bool:
-        key = key_of(cell)
-        if key in columns.DESCRIPTIVE or (
-            column and not column.isdecimal() and key == key_of(column)
-        ):
-            return not meaning_of_name(cell) or key not in columns.ARTIFACT
-        return any(keys.fullmatch(key) for keys in _STAGE_KEYS) and not meaning_of_name(cell)
 
-    best, most = None, 0
-    for index, (_, cells) in enumerate(rows[:HEAD_ROWS]):
-        count = sum(map(is_name, cells[:HEAD_ROWS]))
-        is_data = any(to_number(cell) is not None for cell in cells[:2])
-        # Of a title and a header that both look like names, the header comes right after.
-        if not is_data and count and (count > most or (count == most and index - 1 == best)):
-            best, most = index, count
-    if best is not None and len(rows[best][1]) == 1 < len(rows[-1][1]):
-        return None  # a title over several unnamed columns
-    return best
+def _is_column_name(cell: str, column: str | None) -> bool:
+    key = key_of(cell)
+    if column and not column.isdecimal() and key == key_of(column):
+        return True
+    is_name = key in columns.DESCRIPTIVE or any(keys.fullmatch(key) for keys in _STAGE_KEYS)
+    return is_name and not meaning_of_name(cell)
+
+
+def _holds_a_code(cells: list[str]) -> bool:
+    return any(meaning_of_name(cell) or to_number(cell) is not None for cell in cells if cell)
 
 
 def table_under(path: Path, rows: list[Row], top: int) -> Table:
-    """The table that a header begins, without comments and repeats of the header."""
+    """The table that a header begins, without units, comments and repeats of the header."""
     header = rows[top][1]
-    body = [r for r in rows[top + 1 :] if r[1] != header and not _is_comment(r[1][0])]
+    body = [row for row in rows[top + 1 :] if row[1] != header and not _is_comment(row[1][0])]
+    if body and len(body[0][1]) > 1 and all(map(_UNIT.fullmatch, body[0][1])):
+        body = body[1:]
     if not body:
         raise SleepjaxError(f"{path}: no labels follow the header. Export the scores again.")
     return Table(path, header, body)
 
 
 def _is_comment(cell: str) -> bool:
-    return cell[:1] == "#" and cell.upper() != "#N/A"
+    return cell[:1] == "#" and not _SPREADSHEET_ERROR.fullmatch(cell)
 
 
 def read_table(
@@ -86,11 +97,17 @@ def read_table(
     orders: tuple[str, ...] = ("dmy", "mdy"),
 ) -> Entries:
     stage = _stage_column(table, column)
-    stage_set = columns.model_stage_set(table.header)
+    if stage_set := columns.model_stage_set(table.header):
+        read_scores_sidecar(table.path)  # refuses a newer version
     coding = coding.over(_sidecar_coding(table, stage, coding)).over(Coding.of_stages(stage_set))
     if _EVENTS.fullmatch(key_of(table.header[stage])):
         table = _without_other_events(table, stage, coding)
-    decoded = decode(table.texts(stage), coding, table.path, stage_set)
+    if not any(codes := table.texts(stage)):
+        raise SleepjaxError(
+            f"{table.path}: the column {table.header[stage]!r} is empty. Name the one that holds "
+            "the stages with --column."
+        )
+    decoded = decode(codes, coding, table.path, stage_set)
     timing = columns.read_timing(table, orders)
     if timing.onsets is None and timing.numbers is None:
         _warn_of_blank_rows(table)
@@ -106,7 +123,7 @@ def read_table(
 
 def _stage_column(table: Table, column: str | None) -> int:
     if column is not None:
-        if column in table.header:
+        if table.header.count(column) == 1:
             return table.header.index(column)
         if column.isdecimal() and 1 <= int(column) <= len(table.header):
             return int(column) - 1
@@ -123,21 +140,21 @@ def _stage_column(table: Table, column: str | None) -> int:
     if len(candidates) != 1:
         raise SleepjaxError(
             f"{table.path}: it is unclear which column holds the stages. Give --column one of "
-            f"these: {listing(table.header[c] for c in candidates or keys)}."
+            f"these: {listing(table.header[c] for c in candidates or keys)}; or its number, from 1."
         )
     return candidates[0]
 
 
 def _sidecar_coding(table: Table, stage: int, known: Coding) -> Coding:
     """The `Levels` that a BIDS sidecar gives for the column."""
-    levels = {}
+    levels: object = None
     for sidecar in label_sidecars(table.path):
         for name, about in read_json(sidecar).items():
             if key_of(name) == key_of(table.header[stage]) and isinstance(about, dict):
-                levels = about.get("Levels") if isinstance(about.get("Levels"), dict) else {}
+                levels = about.get("Levels")
     legend = {
         code: str(level.get("Description", "") if isinstance(level, dict) else level)
-        for code, level in (levels or {}).items()
+        for code, level in (levels.items() if isinstance(levels, dict) else ())
     }
     return Coding.declared(legend, known)
 
@@ -170,12 +187,15 @@ def _read_headless(path: Path, rows: list[Row], coding: Coding, column: str | No
     """A list of stages, alone or after a time or an index, as in SPINDLE's files."""
 
     def is_title(cells: list[str]) -> bool:
-        is_data = any(coding.meaning(c) or to_number(c) is not None for c in cells if c)
         # A short word may be an unknown code, and dropping it would shift every label.
-        return not is_data and len(" ".join(cells)) > 4 and sum(r[1] == cells for r in rows) == 1
+        if _holds_a_code(cells) or coding.meaning(cells[-1]) or len(" ".join(cells)) <= 4:
+            return False
+        return sum(other == cells for _, other in rows) == 1
 
     rows = [row for row in rows if not _is_comment(row[1][0])]
     top = next((i for i, (_, cells) in enumerate(rows[:HEAD_ROWS]) if not is_title(cells)), 0)
+    if top and len(rows[-1][1]) == 1:  # a list, where a title cannot be told from an odd code
+        warn(f"{path}: {rows[top - 1][1][0][:60]!r} is taken for a title, and not for an epoch.")
     rows = rows[top:]
     if len(rows) == 1:  # all epochs in one row
         rows = [(line, [cell]) for line, cell in enumerate(rows[0][1], 1)]

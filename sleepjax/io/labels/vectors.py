@@ -9,10 +9,9 @@ import numpy as np
 from sleepjax.errors import SleepjaxError
 from sleepjax.hypnogram import Hypnogram
 from sleepjax.io import limits
-from sleepjax.io.arrays import Array, read_matlab, read_numpy
+from sleepjax.io.arrays import Array, read_arrays
 from sleepjax.io.labels.codes import Coding, decode
 from sleepjax.io.labels.entries import Entries, Timing
-from sleepjax.io.opening import container_of
 from sleepjax.io.tables import key_of, listing
 from sleepjax.stages import MOUSE
 
@@ -28,18 +27,16 @@ def holds_labels(path: Path) -> bool:
     """Whether the file is small and its longest array takes as few values as stages do."""
     if path.stat().st_size > _SMALL_BYTES:
         return False
-    longest = max(_arrays(path).values(), key=lambda array: math.prod(array.shape), default=None)
+    longest = max(
+        read_arrays(path).values(), key=lambda array: math.prod(array.shape), default=None
+    )
     if longest is None or longest.dtype.names or math.prod(longest.shape) > limits.ROWS.most:
         return False
     return len(set(_texts(longest, path)[:100_000])) <= limits.STAGES.most
 
 
-def _arrays(path: Path) -> dict[str, Array]:
-    return read_matlab(path) if container_of(path) == "matlab" else read_numpy(path)
-
-
 def read(path: Path, coding: Coding, column: str | None) -> Entries:
-    arrays = _arrays(path)
+    arrays = read_arrays(path)
     codes = _texts(arrays[_stage_variable(arrays, column, path)], path)
     if _LEGEND in arrays:
         legend = {str(digit): name for digit, name in enumerate(_texts(arrays[_LEGEND], path), 1)}

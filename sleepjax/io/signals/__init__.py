@@ -12,14 +12,14 @@ from sleepjax.errors import SleepjaxError, warn
 from sleepjax.io import clock, limits
 from sleepjax.io.opening import container_of
 from sleepjax.io.sidecars import channel_sidecars, read_keyed_table
-from sleepjax.io.signals import arrays, delimited, edf, matlab, mne_raw, numpy_files, parquet
+from sleepjax.io.signals import array_files, arrays, delimited, edf, mne_raw, parquet
 from sleepjax.io.signals.roles import Choice, choose_roles, guess_roles
 from sleepjax.recording import Recording
 
 _READERS = {
     "edf": edf.read,
-    "matlab": matlab.read,
-    "numpy": numpy_files.read,
+    "matlab": array_files.read,
+    "numpy": array_files.read,
     "parquet": parquet.read,
     "text": delimited.read,
     "xlsx": delimited.read,
@@ -66,7 +66,7 @@ def read_recording(
 
 def recording_files(path: Path) -> list[Path]:
     """Every file that `read_recording` reads for this path."""
-    return [*matlab.pair_of(path), *channel_sidecars(path)]
+    return [*array_files.pair_of(path), *channel_sidecars(path)]
 
 
 def _open(source: Any, rate: float | None) -> Recording:

@@ -8,9 +8,10 @@ from sleepjax.recording import ROLES, Recording
 
 _ROLE_WORD = re.compile(r"(eeg|ecog|lfp|emg|eog)( ?\d\b)?")
 _BODY_PART = re.compile(
-    r"\b(left|right|l|r|front\w*|pariet\w*|occip\w*|neck|nuchal|chin\w*|submental\w*|masseter"
-    r"|diaphragm|raw|filt\w*|diff|ref)\b"
+    r"\b(front\w*|pariet\w*|occip\w*|neck|nuchal|chin\w*|submental\w*|masseter|diaphragm"
+    r"|raw|filt\w*|diff|ref)\b"
 )
+_SIDE = re.compile(r"\b(left|right|l|r)\b")  # of the body, or of the rack
 _ANIMAL = re.compile(r"\b(?:mouse|rat|animal|subject|subj|cage|box) ?(\d+|[a-z]\b)")
 
 
@@ -41,18 +42,19 @@ def _holds_several(recording: Recording) -> bool:
     if len({match[1] for name in eegs + emgs if (match := _ANIMAL.search(plain(name)))}) > 1:
         return True
     eeg_owners, emg_owners = ({_owner(name) for name in names} for names in (eegs, emgs))
-    owners = (eeg_owners | emg_owners) - {""}
-    if owners & eeg_owners & emg_owners:  # such as `A EEG` with `A EMG`
-        return len(eeg_owners | emg_owners) > 1
+    if shared := (eeg_owners & emg_owners) - {""}:  # such as `A EEG` with `A EMG`
+        first = min(shared, key=len)
+        return not all(f"{owner} ".startswith(f"{first} ") for owner in eeg_owners | emg_owners)
     if any(map(is_scalp_site, eegs)):
         return False
     if not emgs:
         # `M1 EEG` and `M2 EEG`; a name after the role word is more likely a site.
         return len({m[0] for name in eegs if (m := re.match(r"m ?\d+", plain(name)))}) > 1
     # One animal often has several EEGs, but a second EMG only from a named muscle or side.
-    return len(eegs) > 1 and sum(not _BODY_PART.search(plain(name)) for name in emgs) > 1
+    unplaced = [n for n in map(plain, emgs) if not _BODY_PART.search(n) and not _SIDE.search(n)]
+    return len(eegs) > 1 and len(unplaced) > 1
 
 
 def _owner(name: str) -> str:
     """What a channel's name says besides its role and its place on the body."""
-    return "".join(_BODY_PART.sub(" ", _ROLE_WORD.sub(" ", plain(name))).split())
+    return " ".join(_BODY_PART.sub(" ", _ROLE_WORD.sub(" ", plain(name))).split())

@@ -24,7 +24,7 @@ _NO_SIGNAL = re.compile(r"t|times?|timestamps?|labels?|stages?")
 def as_array(value: Any) -> NDArray:
     try:
         if np.ma.isMaskedArray(value):
-            return value.astype(np.float32).filled(np.nan)
+            return np.ma.filled(value.astype(np.float32), np.nan)
         return np.asarray(value)
     except ValueError as error:
         raise SleepjaxError(
@@ -120,7 +120,7 @@ def _channel(heading: str, array: Array, row: int, rate: float) -> Channel:
     place = [row if length > 1 else 0 for length in array.shape]
 
     def source(start: int, stop: int) -> Samples:
-        index = (*place[:time_axis], slice(start, stop), *place[time_axis + 1 :])
+        index: Any = (*place[:time_axis], slice(start, stop), *place[time_axis + 1 :])
         return as_samples(array[index], factor)
 
     return Channel(name or heading, rate, array.shape[time_axis], source, unit)

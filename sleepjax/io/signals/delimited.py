@@ -1,57 +1,55 @@
 """Signals from text: CSV, TSV and SleepSign's export. One row a sample, one column a channel."""
 
 from collections.abc import Iterator
-from datetime import datetime
-from itertools import chain, islice, pairwise
+from itertools import chain, islice, pairwise, zip_longest
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sleepjax.errors import SleepjaxError
+from sleepjax.errors import SleepjaxError, warn
 from sleepjax.io import clock
 from sleepjax.io.rows import HEAD_ROWS, Row, iter_rows
 from sleepjax.io.signals.columns import Batch, from_batches, is_channel, seconds_in
 from sleepjax.io.signals.roles import role_of
 from sleepjax.io.signals.units import microvolts_in, split_unit
-from sleepjax.io.tables import MISSING, Table, key_of, to_number
+from sleepjax.io.tables import Table, key_of, to_number
 from sleepjax.recording import Recording
 
 _BATCH_ROWS = 16384
-_LABEL_WORDS = ("stage", "state", "score", "epoch", "onset", "duration")
+_LABEL_WORDS = ("stage", "state", "score", "epoch", "onset", "duration", "recording")
 
 
 def holds_signals(path: Path) -> bool:
     """Whether a text file looks like samples, and not like labels, notes or results."""
     head = list(islice(iter_rows(path), HEAD_ROWS))
-    if _first_samples(head) is None:
+    header, rows = _split_head(head)
+    if not rows or _names_labels(header):
         return False
-    header, first = _find_header(head, path)
-    if any(word in key_of(name) for name in header for word in _LABEL_WORDS):
-        return False
-    if any(role_of(name) or split_unit(name)[1] for name in header):
-        return True
+    if any(map(_names_a_signal, header)):
+        return any(to_number(cell) is not None for cell in rows[0][1])
     # Stage digits take few values, and a table of results has few rows.
-    return len(head) == HEAD_ROWS and len({cells[-1] for _, cells in head[first:]}) > 20
+    return len(head) == HEAD_ROWS and len({to_number(cells[-1]) for _, cells in rows}) > 20
 
 
 def read(path: Path, rate: float | None = None) -> Recording:
     rows = iter_rows(path)
-    head = list(islice(rows, HEAD_ROWS))
-    header, first = _find_header(head, path)
-    top = Table(path, header, head[first:])
-    stamped = [column for column, cell in enumerate(head[first][1]) if clock.split_stamp(cell)]
+    top = Table(path, *_split_head(list(islice(rows, HEAD_ROWS))))
+    header = top.header
+    channels = [column for column in range(len(header)) if _holds_samples(top, column)]
+    if not channels or (_names_labels(header) and not any(map(_names_a_signal, header))):
+        raise SleepjaxError(
+            f"{path}: it does not hold signals. A recording as text has a row of channel names, "
+            "then one row of numbers for each sample."
+        )
+    stamped = [column for column, cell in enumerate(top.rows[0][1]) if clock.split_stamp(cell)]
     timed = [column for column, name in enumerate(header) if seconds_in(name)]
-    channels = [c for c, name in enumerate(header) if is_channel(name) and c not in stamped]
-    if not channels:
-        raise SleepjaxError(f"{path}: no column holds samples. Save one column a channel.")
-    starts = clock.read_moment(top.texts(stamped[0])[0]) if stamped else ()
 
     def batches() -> Iterator[Batch]:
-        remaining, line = chain(head[first:], rows), head[first][0] - 1
+        remaining: Iterator[Row] = chain(top.rows, rows)
+        if not stamped and not timed:
+            remaining = _with_blank_rows(remaining, top)
         while batch := list(islice(remaining, _BATCH_ROWS)):
-            if not stamped and not timed:
-                batch, line = _with_blank_rows(batch, line), batch[-1][0]
             table = Table(path, header, batch)
             samples = np.stack([table.numbers(c, required=False) for c in channels], axis=1)
             if stamped:
@@ -61,24 +59,66 @@ def read(path: Path, rate: float | None = None) -> Recording:
             else:
                 yield None, samples
 
-    return from_batches(path, [header[c] for c in channels], batches(), rate, _start(starts))
+    start = clock.certain_start(clock.read_moment(top.rows[0][1][stamped[0]]) if stamped else ())
+    headings = [header[column] for column in channels]
+    return from_batches(path, headings, batches(), rate, start and clock.real_start(start))
 
 
-def _start(starts: tuple[datetime, ...]) -> datetime | None:
-    start = clock.certain_start(starts)
-    return start and clock.real_start(start)
+def _split_head(head: list[Row]) -> tuple[list[str], list[Row]]:
+    """The columns' headings, and the rows of samples among the file's first rows."""
+    values = [sum(map(_is_value, cells)) for _, cells in head]
+    width = min((len(cells) for _, cells in head[-3:]), default=0)
+    wordy = [i for i, (_, cells) in enumerate(head) if not values[i] and len(cells) >= width]
+    named = [i for i in wordy if any(map(_names_a_signal, head[i][1])) and any(values[i : i + 3])]
+    full = [i for i, (_, cells) in enumerate(head) if values[i] == len(cells) >= width]
+    first = next(iter(full or np.flatnonzero(values).tolist()), 0)
+    if not (candidates := named[:1] or [index for index in wordy if index < first][-1:]):
+        width = max((len(cells) for _, cells in head[first:]), default=0)
+        return [str(column + 1) for column in range(width)], head[first:]
+    (_, header), *rows = head[candidates[0] :]
+    if rows and not values[candidates[0] + 1] and any(map(_is_unit, rows[0][1])):
+        pairs = zip_longest(header, rows.pop(0)[1], fillvalue="")
+        header = [f"{name} ({unit})" if _is_unit(unit) else name for name, unit in pairs]
+    return header, rows
 
 
-def _with_blank_rows(batch: list[Row], previous_line: int) -> list[Row]:
-    """Without times, a row of empty cells is a missing sample: dropping it would shift the rest."""
-    filled: list[Row] = []
-    for line, cells in batch:
-        filled += [(blank, []) for blank in range(previous_line + 1, line)]
-        filled.append((line, cells))
-        previous_line = line
-    # Unless every other line is blank, which is how doubled line ends look.
-    steps = {later - earlier for (earlier, _), (later, _) in pairwise(batch)}
-    return batch if steps == {2} else filled
+def _is_value(cell: str) -> bool:
+    return to_number(cell) is not None or bool(clock.split_stamp(cell)) or cell.lower() == "nan"
+
+
+def _is_unit(cell: str) -> bool:
+    return bool(microvolts_in(cell)) or key_of(cell) in ("s", "ms")
+
+
+def _names_labels(header: list[str]) -> bool:
+    return any(word in key_of(name) for name in header for word in _LABEL_WORDS)
+
+
+def _names_a_signal(heading: str) -> bool:
+    return len(heading) < 32 and bool(role_of(heading) or split_unit(heading)[1])
+
+
+def _holds_samples(top: Table, column: int) -> bool:
+    """Leaves out times, counters and notes."""
+    heading, texts = top.header[column], top.texts(column)
+    has_numbers = any(to_number(text) is not None or text.lower() == "nan" for text in texts)
+    return bool(texts) and is_channel(heading) and (has_numbers or _names_a_signal(heading))
+
+
+def _with_blank_rows(rows: Iterator[Row], top: Table) -> Iterator[Row]:
+    """Without times, a blank row is a missing sample: dropping it would shift the rest."""
+    lines = [line for line, _ in top.rows]
+    # Doubled line ends leave every other line blank.
+    spacing = 2 if {later - earlier for earlier, later in pairwise(lines)} == {2} else 1
+    expected, blanks = lines[0], 0
+    for line, cells in rows:
+        for blank in range(expected, line, spacing):
+            blanks += 1
+            yield blank, []
+        yield line, cells
+        expected = line + spacing
+    if blanks:
+        warn(f"{top.path}: {blanks} blank rows are read as missing samples. If not, remove them.")
 
 
 def _elapsed(table: Table, column: int, first: Row) -> NDArray[np.float64]:
@@ -87,37 +127,5 @@ def _elapsed(table: Table, column: int, first: Row) -> NDArray[np.float64]:
         raise table.error(stamps.index(None) - 1, column, "is not a time. Mend that line")
     readings = clock.readings([stamp for stamp in stamps if stamp])
     if not readings:
-        raise table.error(0, column, "or a date below it does not exist. Write dates as 2025-01-31")
+        raise table.error(0, column, "or a date below it does not exist. Write it like 2025-01-31")
     return readings[0][1][1:]
-
-
-def _first_samples(head: list[Row]) -> int | None:
-    numeric = [all(map(_is_value, cells)) for _, cells in head]
-    return next((index for index in range(len(head)) if all(numeric[index : index + 3])), None)
-
-
-def _find_header(head: list[Row], path: Path) -> tuple[list[str], int]:
-    """The columns' headings, and the index of the first row of samples."""
-    first = _first_samples(head)
-    if first is None:
-        raise SleepjaxError(
-            f"{path}: no rows of samples were found in it. A recording as text has a row of "
-            "channel names, then one row of numbers for each sample."
-        )
-    width = max(len(cells) for _, cells in head[first : first + 3])
-    above = [cells for _, cells in head[:first]]
-    if not above or (len(above[-1]) < width and not any(map(role_of, above[-1]))):
-        return [str(column + 1) for column in range(width)], first
-    header = above[-1]
-    # Some programs write the units in a row of their own.
-    if any(map(microvolts_in, header)) and above[1:] and any(map(role_of, above[-2])):
-        units = header + [""] * len(above[-2])
-        pairs = zip(above[-2], units, strict=False)
-        header = [f"{name} ({unit})" if unit else name for name, unit in pairs]
-    return header, first
-
-
-def _is_value(cell: str) -> bool:
-    return (
-        to_number(cell) is not None or cell.casefold() in MISSING or bool(clock.split_stamp(cell))
-    )

@@ -42,7 +42,7 @@ def write_edf(recording: Recording, path: Path | str) -> None:
         _set_physical_ranges(draft, bounds)
 
 
-def _header(channel: Channel) -> dict[str, object]:
+def _header(channel: Channel) -> dict[str, str | float | None]:
     return {
         "label": channel.name.encode("ascii", "replace").decode()[:16],
         "dimension": channel.unit.encode("ascii", "replace").decode()[:8],

@@ -1,20 +1,20 @@
-"""Signals from MATLAB files, among them AccuSleep's pair `EEG.mat` and `EMG.mat`."""
+"""Signals from MATLAB and NumPy files, among them AccuSleep's pair `EEG.mat` and `EMG.mat`."""
 
 import re
 from dataclasses import replace
 from pathlib import Path
 
-from sleepjax.io.arrays import read_matlab
+from sleepjax.io.arrays import read_arrays
 from sleepjax.io.signals.arrays import from_named
 from sleepjax.recording import Recording
 
 
 def read(path: Path, rate: float | None = None) -> Recording:
     first, *others = pair_of(path)
-    recording = from_named(read_matlab(first), rate, str(first))
+    recording = from_named(read_arrays(first), rate, str(first))
     for other in others:
         if len(recording.channels) == 1:
-            (eeg,), emg = recording.channels, from_named(read_matlab(other), rate, str(other))
+            (eeg,), emg = recording.channels, from_named(read_arrays(other), rate, str(other))
             channels = (replace(eeg, name="EEG"), replace(emg.channels[0], name="EMG"))
             recording = replace(recording, channels=channels)
     return recording
