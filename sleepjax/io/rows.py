@@ -9,6 +9,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from datetime import date, time, timedelta
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
@@ -49,8 +50,12 @@ def iter_rows(path: Path) -> Iterator[Row]:
 
 
 def read_rows(path: Path) -> list[Row]:
-    container_of(path)
+    container = container_of(path)
     limits.LABEL_MEGABYTES.check(path.stat().st_size / 1e6, path)
+    if container == "text":  # counting is a hundred times faster than parsing
+        with path.open("rb") as file:
+            blocks = iter(partial(file.read, _SAMPLE_BYTES), b"")
+            limits.ROWS.check(sum(block.count(b"\n") for block in blocks), path)
     rows = list(islice(iter_rows(path), limits.ROWS.most + 1))
     limits.ROWS.check(len(rows), path)
     if not rows:

@@ -3,7 +3,6 @@
 import warnings
 from datetime import datetime
 
-import h5py
 import numpy as np
 import openpyxl
 import pyarrow
@@ -26,7 +25,7 @@ from sleepjax.io import (
 from sleepjax.io.paths import holds_signals
 from sleepjax.scores import Scores
 from sleepjax.stages import MOUSE
-from tests.io import test_edf, test_labels
+from tests.io import test_edf, test_labels, test_signals
 
 COPIES = 120
 SAMPLES = np.arange(120.0)
@@ -74,15 +73,10 @@ def assert_withstands_damage(path, read):
 
 def read_all_channels(path):
     holds_signals(path)
-    for channel in read_recording(path, rate=10).channels:
+    for channel in read_recording(path, rate=10 if path.suffix == ".npy" else None).channels:
         samples = channel.read(0, 1000)
         assert (samples.shape, samples.dtype) == ((1000,), np.float32)
         assert not np.isinf(samples).any()
-
-
-def write_hdf5(path):
-    with h5py.File(path, "w") as file:
-        file["EEG"], file["fs"] = SAMPLES, [10]
 
 
 def write_text(path):
@@ -94,7 +88,7 @@ STRUCT = {"data": {"EEG": SAMPLES, "fs": 10, "channels": np.array(["EEG"], objec
 RECORDING_WRITERS = {
     "a.mat": lambda path: scipy.io.savemat(path, STRUCT),
     "packed.mat": lambda path: scipy.io.savemat(path, STRUCT, do_compression=True),
-    "hdf5.mat": write_hdf5,
+    "hdf5.mat": test_signals.write_v73,
     "a.npy": lambda path: np.save(path, SAMPLES),
     "a.npz": lambda path: np.savez(path, eeg=SAMPLES, fs=10),
     "a.parquet": lambda path: pyarrow.parquet.write_table(

@@ -31,6 +31,7 @@ NA\t1\t18/10/2018 11:05:20\t1.5
 NR\t2\t18/10/2018 11:05:30\t1.5
 M\t3\t18/10/2018 11:05:40\t1.5
 """
+EVENTS = "onset,duration,trial_type\n0,4,Wake\n2,1,LM\n8,4,REM\n"
 VISBRAIN = "*Duration_sec\t15.99\n*Datafile\tx\nawake\t4\nnon-REM (artefact)\t12\nREM\t15.99\n"
 PROFUSION = """<?xml version="1.0"?><CMPStudyConfig><EpochLength>20</EpochLength><SleepStages>
 <SleepStage>0</SleepStage><SleepStage>4</SleepStage><SleepStage>5</SleepStage>
@@ -92,6 +93,8 @@ def test_files_that_carry_their_timing(text_file, text, seconds, expected):
         ("1,2,3", {"coding": {1: "Wake", 2: "n", 3: "REM+artifact"}}, "Wake NREM REM*"),
         ("state\n1\n4\n129", {"coding": "Sirenia, 4=Cataplexy"}, "Wake Cataplexy Wake*"),
         ("epoch,stage\n1,W\n3,pre-REM", {}, "Wake - pre-REM"),
+        (",0\n0,2\n1,4", {"coding": "yasa"}, "N2 REM"),
+        (EVENTS + "4,4,Drowsy\n1,2,Drowsy", {"coding": "drowsy=Unscored"}, "Wake - REM"),
         ("0,w\n1,2\n2,r", {}, "Wake NREM* REM"),
         ("0,w,n\n1,n,3", {"column": 3}, "NREM REM*"),
         ("anna,ben\nW,R\nW,N", {"column": "Ben"}, "REM NREM"),
@@ -112,6 +115,8 @@ def test_files_read_with_options(text_file, text, options, expected):
         ("X\nW\nW", {}, "'X'"),
         ("W\nW\nStage X\nW", {}, "'Stage X'"),
         ("stage\nN\nNA", {}, "'NA'"),
+        (EVENTS + "4,4,Drowsy", {}, r"codes: 'Drowsy' \(1 times\)\."),
+        ("onset,stage\n0,W\n4,W\n40,N\n100,R", {}, "Add a column `duration`"),
         ("Wake\nREM", {}, "--epoch-seconds"),
         ("Wake\nREM", {"epoch_seconds": 0}, "not an epoch length"),
         ("1\n2", {"coding": "sirena"}, "neither a pair"),
@@ -152,6 +157,14 @@ def test_ambiguous_and_faulty_files(text_file, text, options, message):
 def test_assumptions_are_announced(text_file, text, message, expected):
     with pytest.warns(SleepjaxWarning, match=message):
         assert spelled(read_hypnogram(text_file(text))) == expected
+
+
+@pytest.mark.parametrize(
+    ("start", "line", "message"), [("", "W\n", "rows"), ("<a>", " " * 10, "XML")]
+)
+def test_limits(text_file, start, line, message):
+    with pytest.raises(SleepjaxError, match=f"{message}.* is beyond the limit"):
+        read_hypnogram(text_file(start + line * 5_100_000))
 
 
 def test_stage_of_the_users_own(text_file):

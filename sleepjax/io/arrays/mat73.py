@@ -22,7 +22,7 @@ def read(path: Path) -> dict[str, Array]:
 
     def visit(inner: str, node: Any) -> None:
         # Names with # are MATLAB's own store; external data would be some other file's bytes.
-        if not isinstance(node, h5py.Dataset) or "#" in inner or node.external or not node.shape:
+        if not isinstance(node, h5py.Dataset) or "#" in inner or node.external or not node.size:
             return
         name, small = inner.replace("/", "."), node.size <= limits.CHANNELS.most**2
         if _is_char(node) and small:

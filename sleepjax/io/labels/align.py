@@ -36,11 +36,9 @@ def to_recording(labels: Hypnogram, entries: Entries, recording: Recording) -> H
         surplus = max(0, len(labels) - touched)
     missing = stop - len(labels)
 
-    if (
-        first >= min(stop, len(labels))
-        or (surplus > 1 and not by_date)
-        or (missing > 1 and not placed)
-    ):
+    # Dates leave no doubt where labels lie, so these may run on past an excerpt.
+    too_long, too_short = surplus > 1 and not by_date, missing > 1 and not placed
+    if too_long or too_short or first >= min(stop, len(labels)):
         raise _mismatch(labels, entries, recording)
     if surplus:
         warn(

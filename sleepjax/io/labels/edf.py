@@ -1,6 +1,6 @@
 """Labels as EDF+ annotations: in a file of their own, or within a recording."""
 
-from itertools import islice
+from itertools import compress, islice
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,7 @@ from sleepjax.io import clock, limits
 from sleepjax.io.edf import open_edf
 from sleepjax.io.labels.codes import Coding, decode
 from sleepjax.io.labels.entries import Entries, Timing
-from sleepjax.io.labels.table import stage_events
+from sleepjax.io.labels.events import stage_events
 from sleepjax.stages import UNSCORED
 
 # The standard texts of EDF+, where they differ from our names.
@@ -23,12 +23,10 @@ def read(path: Path, coding: Coding) -> Entries:
     notes = list(islice(edf.annotations(), limits.ROWS.most + 1))
     limits.ROWS.check(len(notes), path)
     # Some programs append `@@` and the channel that the annotation was made on.
-    notes = [note._replace(text=note.text.partition("@@")[0]) for note in notes]
-    kept = stage_events([note.text for note in notes], coding)
-    if any(note.duration for note in notes if note.text in kept):
-        notes = [note for note in notes if note.duration]  # the rest are markers
-    notes = [note for note in notes if note.text in kept]
-    decoded = decode([note.text for note in notes], coding, path)
+    texts = [note.text.partition("@@")[0] for note in notes]
+    onsets, durations = np.array([note[:2] for note in notes]).reshape(-1, 2).T
+    kept = stage_events(texts, onsets, durations, coding)
+    decoded = decode(list(compress(texts, kept)), coding, path)
 
     # Annotations count from the header's whole second; the first sample may come later.
     has_signals = not all(signal.is_annotations for signal in edf.signals)
@@ -36,8 +34,8 @@ def read(path: Path, coding: Coding) -> Entries:
     first = first if has_signals or 0 < first < 1 else 0.0
     limits.DAYS.check(abs(first) / clock.DAY, path)
     timing = Timing(
-        onsets=np.array([note.onset for note in notes]) - first,
-        durations=np.array([note.duration for note in notes]),
+        onsets=onsets[kept] - first,
+        durations=durations[kept],
         starts=(clock.shifted(edf.start, first),) if edf.start else (),
         anchored=True,
     )

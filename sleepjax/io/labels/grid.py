@@ -1,5 +1,6 @@
 """From a file's entries to a regular grid of epochs."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -25,33 +26,25 @@ def to_hypnogram(entries: Entries, epoch_seconds: float | None) -> Hypnogram:
     onsets, durations = _times(entries, epoch_seconds)
     limits.DAYS.check((np.abs(onsets).max() + np.abs(durations).max()) / clock.DAY, entries.path)
     rows, overlays = _layers(entries, onsets, durations)
-    first, ends = float(onsets[rows[0]]), onsets + durations
+    first = float(onsets[rows[0]])
+    begins, ends = onsets - first, onsets + durations - first
     stated = entries.timing.epoch_seconds if entries.has_timing else epoch_seconds
-    own = _own_epoch(onsets[rows] - first, durations[rows], stated, _are_bouts(entries, rows))
+    own = _own_epoch(begins[rows], durations[rows], stated, _are_bouts(entries, rows))
     step = own or (epoch_seconds or 0) / _SUBDIVISIONS
     if not step:
         raise SleepjaxError(
             f"{entries.path}: its times follow no grid of epochs. Check that they are seconds, "
             "and give the epoch length to convert them to with --epoch-seconds."
         )
-    limits.EPOCHS.check(
-        (ends[rows].max() - min(first, 0 if not own else first)) / step, entries.path
-    )
+    limits.EPOCHS.check((ends[rows].max() + max(first, 0)) / step, entries.path)
 
-    lows, highs = (
-        np.rint((times[rows] - first) / step).astype(np.int64) for times in (onsets, ends)
-    )
-    highs[-1] = max(highs[-1], lows[-1] + 1)  # a last epoch that the recording's end cut short
-    epochs = np.arange(highs[-1])
-    place = np.searchsorted(lows, epochs, "right") - 1
-    covered, source = epochs < highs[place], rows[place]
+    place, covered = _entry_of_each_epoch(begins[rows] / step, ends[rows] / step)
+    source = rows[place]
     artifact = np.where(covered, _flags(entries)[source], UNKNOWN).astype(np.int8)
     for row in overlays:
-        low, high = (
-            (onsets[row] - first + _TOLERANCE) / step,
-            (ends[row] - first - _TOLERANCE) / step,
-        )
-        artifact[max(int(low), 0) : max(int(np.ceil(high)), 0)] = 1
+        low = math.floor((begins[row] + _TOLERANCE) / step)
+        high = math.ceil((ends[row] - _TOLERANCE) / step)
+        artifact[max(low, 0) : max(high, 0)] = 1
     hypnogram = Hypnogram(
         stages=np.where(covered, entries.decoded.stages[source], UNKNOWN).astype(np.int8),
         artifact=artifact,
@@ -62,6 +55,17 @@ def to_hypnogram(entries: Entries, epoch_seconds: float | None) -> Hypnogram:
         checked=None if entries.checked is None else covered & entries.checked[source],
     )
     return hypnogram if own or not epoch_seconds else hypnogram.on_grid(epoch_seconds)
+
+
+def _entry_of_each_epoch(
+    begins: NDArray[np.float64], ends: NDArray[np.float64]
+) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+    """The last entry to have begun, and whether it still lasts. Times are counted in epochs."""
+    lows, highs = np.rint(begins).astype(np.int64), np.rint(ends).astype(np.int64)
+    highs[-1] = max(highs[-1], lows[-1] + 1)  # a last epoch that the recording's end cut short
+    epochs = np.arange(highs[-1])
+    place = np.searchsorted(lows, epochs, "right") - 1
+    return place, epochs < highs[place]
 
 
 def _times(entries: Entries, epoch_seconds: float | None) -> tuple[Seconds, Seconds]:
@@ -94,6 +98,11 @@ def _implied_durations(entries: Entries, onsets: Seconds, length: float | None) 
         )
     if not len(steps) or not _are_bouts(entries, order):
         single = steps[steps < 1.5 * shortest]
+        if 2 * len(single) < len(steps):
+            raise SleepjaxError(
+                f"{entries.path}: its times are irregular, so it is unclear whether a label lasts "
+                "one epoch or until the next label. Add a column `duration`."
+            )
         return np.full(len(onsets), single.mean() if len(single) else shortest)
     durations = np.empty(len(onsets))
     durations[order] = [*steps, length or _common_divisor(steps) or shortest]
@@ -128,6 +137,9 @@ def _layers(
     bare = (entries.decoded.artifact & (entries.decoded.stages == UNKNOWN))[rows]
     if len(clashes(rows)) and not bare.all():
         rows, overlays = rows[~bare], rows[bare]
+    scored = entries.decoded.stages[rows] != UNKNOWN
+    if len(clashes(rows)) and scored.any():
+        rows = rows[scored]  # so that a coding can dismiss an event as Unscored
     if len(wrong := clashes(rows)):
         fault = "has no length" if durations[wrong[0]] < _TOLERANCE else "overlaps the one before"
         raise SleepjaxError(

@@ -2,17 +2,19 @@
 
 import re
 from dataclasses import replace
-from itertools import pairwise
+from itertools import compress, pairwise
 from pathlib import Path
 from statistics import median_low
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sleepjax.errors import SleepjaxError, warn
 from sleepjax.io import clock
 from sleepjax.io.labels import columns
 from sleepjax.io.labels.codes import Coding, decode, meaning_of_name
 from sleepjax.io.labels.entries import Entries
+from sleepjax.io.labels.events import stage_events
 from sleepjax.io.rows import HEAD_ROWS, Row
 from sleepjax.io.sidecars import label_sidecars, read_json, read_scores_sidecar
 from sleepjax.io.tables import Table, key_of, listing, to_number
@@ -160,17 +162,13 @@ def _sidecar_coding(table: Table, stage: int, known: Coding) -> Coding:
 
 
 def _without_other_events(table: Table, stage: int, coding: Coding) -> Table:
-    texts = table.texts(stage)
-    kept = stage_events(texts, coding)
-    return replace(table, rows=[row for row, t in zip(table.rows, texts, strict=True) if t in kept])
+    def numbers(key: str) -> NDArray[np.float64]:
+        column = table.find(key)
+        texts = [""] * len(table.rows) if column is None else table.texts(column)
+        return np.array([to_number(text) for text in texts], np.float64)
 
-
-def stage_events(texts: list[str], coding: Coding) -> set[str]:
-    """Among events of all sorts, those to decode: stages, and what might be an unknown stage."""
-    distinct = set(filter(None, texts))
-    known = {text for text in distinct if coding.meaning(text)}
-    suspects = {text for text in distinct if re.match(r"(?i)(sleep.)?stage\b|\w{1,2}$", text)}
-    return known | suspects if known else distinct
+    kept = stage_events(table.texts(stage), numbers("onset"), numbers("duration"), coding)
+    return replace(table, rows=list(compress(table.rows, kept)))
 
 
 def _warn_of_blank_rows(table: Table) -> None:
@@ -187,10 +185,12 @@ def _read_headless(path: Path, rows: list[Row], coding: Coding, column: str | No
     """A list of stages, alone or after a time or an index, as in SPINDLE's files."""
 
     def is_title(cells: list[str]) -> bool:
+        if cells == ["", "0"]:  # what pandas writes above an unnamed series
+            return True
         # A short word may be an unknown code, and dropping it would shift every label.
         if _holds_a_code(cells) or coding.meaning(cells[-1]) or len(" ".join(cells)) <= 4:
             return False
-        return sum(other == cells for _, other in rows) == 1
+        return sum(other == cells for _, other in rows[: 10 * HEAD_ROWS]) == 1
 
     rows = [row for row in rows if not _is_comment(row[1][0])]
     top = next((i for i, (_, cells) in enumerate(rows[:HEAD_ROWS]) if not is_title(cells)), 0)

@@ -13,7 +13,7 @@ from sleepjax.io import clock, limits
 from sleepjax.io.opening import container_of
 from sleepjax.io.sidecars import channel_sidecars, read_keyed_table
 from sleepjax.io.signals import array_files, arrays, delimited, edf, mne_raw, parquet
-from sleepjax.io.signals.roles import Choice, choose_roles, guess_roles
+from sleepjax.io.signals.roles import Choice, ChosenRecording, choose_roles, guess_roles
 from sleepjax.recording import Recording
 
 _READERS = {
@@ -71,7 +71,8 @@ def recording_files(path: Path) -> list[Path]:
 
 def _open(source: Any, rate: float | None) -> Recording:
     if isinstance(source, Recording):
-        return source if any(channel.role for channel in source.channels) else guess_roles(source)
+        settled = isinstance(source, ChosenRecording) or any(c.role for c in source.channels)
+        return source if settled else guess_roles(source)
     if isinstance(source, str | PathLike):
         return _open_file(Path(source), rate)
     if mne_raw.is_raw(source):
