@@ -13,7 +13,7 @@ def get_config() -> ConfigDict:
     config.train = phase(
         batch_size=32,
         targets=64,
-        cycles=12,
+        cycles=7,
         cycle_steps=1000,
         select="loss",
         learning_rate=3e-3,

@@ -1,4 +1,4 @@
-"""Trains spectral_tcn on the Mouse Sleep Staging Validation data set, leaving out one lab at a time.
+"""Trains spectral_tcn on the Mouse Sleep Staging Validation data, leaving out one lab at a time.
 
 --data is the BIDS root of OpenNeuro ds006366. The bundled model is judged on the same labs, and a
 last run on all of them gives a model to use.

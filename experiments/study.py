@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from sleepjax.analysis.agreement import Metrics
 from sleepjax.cli import model_options
+from sleepjax.cli.runtime import tune_process
 from sleepjax.config import load_recipe
 from sleepjax.data.prepare import describe
 from sleepjax.data.sources import find_sources
@@ -45,6 +46,7 @@ class Study:
         self.args = parser.parse_args()
         self.data, self.out = self.args.data, self.args.out
         self.reading = model_options.reading_options(self.args)
+        tune_process()
         logging.basicConfig(format="%(message)s")
         logging.getLogger("sleepjax").setLevel(logging.INFO)
 

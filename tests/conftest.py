@@ -1,4 +1,6 @@
+import atexit
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -6,6 +8,11 @@ from hypothesis import settings
 
 # Set before JAX starts; the tests' subprocesses inherit it.
 os.environ["JAX_PLATFORMS"] = "cpu"
+_CACHE = tempfile.TemporaryDirectory(prefix="sleepjax-tests-")
+atexit.register(_CACHE.cleanup)
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", _CACHE.name)
+os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(2**30))  # makes JAX lock the cache
+os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -25,3 +32,24 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("the real files in ../shared/data are absent")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def mice(tmp_path_factory):
+    """Four simulated mice, an hour each. Shared between tests: copy before changing."""
+    from sleepjax.simulate.cohort import write_cohort
+
+    folder = tmp_path_factory.mktemp("mice")
+    write_cohort(folder, subjects=4, hours=1, seed=1)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def tiny_run(mice, tmp_path_factory):
+    """A finished run of a very small strided CNN."""
+    from sleepjax.cli import main
+    from tests.helpers import tiny_training
+
+    folder = tmp_path_factory.mktemp("tiny") / "run"
+    assert main(tiny_training(mice, folder)) == 0
+    return folder

@@ -14,6 +14,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from tqdm import trange
 
+from sleepjax.cli.runtime import tune_process
 from sleepjax.config import load_recipe
 from sleepjax.data.labelled import Labelled, Origin, label
 from sleepjax.data.prepare import is_store
@@ -21,7 +22,7 @@ from sleepjax.data.store import open_store, write_store
 from sleepjax.models.saved import BUNDLED, save_model
 from sleepjax.preprocess import Preprocessing
 from sleepjax.simulate.animal import record_mouse
-from sleepjax.simulate.hypnograms import REM, WAKE, bouts_of, mouse_states
+from sleepjax.simulate.hypnograms import NREM, REM, WAKE, bouts_of, mouse_states
 from sleepjax.simulate.noise import TICKS, log_uniform
 from sleepjax.simulate.rig import Rig
 from sleepjax.training.evaluation import evaluate_test_split
@@ -34,10 +35,12 @@ SEED = 1_000_003
 
 def excerpt(rng: Generator) -> NDArray:
     """States of any length and composition, so that the model cannot count on the usual shares."""
-    kind = rng.choice(["long", "short", "awake", "rem"], p=[0.35, 0.45, 0.1, 0.1])
-    seconds = int(log_uniform(rng, 900, 7200) if kind == "long" else log_uniform(rng, 60, 900))
+    kind = rng.choice(["long", "short", "nap", "awake", "rem"], p=[0.33, 0.3, 0.22, 0.08, 0.07])
+    seconds = int(log_uniform(rng, 900, 6000) if kind == "long" else log_uniform(rng, 60, 900))
     if kind == "awake":
-        return np.full(2 * seconds * TICKS, WAKE, np.int8)
+        return np.full(seconds * TICKS, WAKE, np.int8)
+    if kind == "nap":
+        return np.full(int(rng.uniform(90, 600)) * TICKS, NREM, np.int8)
     if kind == "rem":
         return np.full(int(rng.uniform(30, 200)) * TICKS, REM, np.int8)
     states = mouse_states(rng, seconds, rng.uniform(0, 12) if rng.random() < 0.7 else 12)
@@ -62,6 +65,7 @@ def main() -> None:
     parser.add_argument("--mice", type=int, default=6000)
     parser.add_argument("--out", type=Path, default=BUNDLED)
     args, overrides = parser.parse_known_args()
+    tune_process()
     logging.basicConfig(format="%(message)s")
     logging.getLogger("sleepjax").setLevel(logging.INFO)
 

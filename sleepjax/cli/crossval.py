@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 from sleepjax.cli import model_options
-from sleepjax.cli.compilation import cache_compilation
+from sleepjax.cli.runtime import tune_process
 from sleepjax.errors import SleepjaxError
 from sleepjax.files import write_text
 
@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    cache_compilation()
+    tune_process()
     from sleepjax.config import load_recipe
     from sleepjax.training import comparison, summary
     from sleepjax.training.crossval import Plan, cross_validate

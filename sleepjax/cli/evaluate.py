@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 from sleepjax.cli import model_options
-from sleepjax.cli.compilation import cache_compilation
+from sleepjax.cli.runtime import tune_process
 from sleepjax.errors import SleepjaxError
 from sleepjax.files import atomic_path, write_text
 
@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    cache_compilation()
+    tune_process()
     import numpy as np
 
     from sleepjax.models.saved import load_model

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from sleepjax.cli import model_options
-from sleepjax.cli.compilation import cache_compilation
+from sleepjax.cli.runtime import tune_process
 from sleepjax.errors import SleepjaxError, warn
 
 
@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    cache_compilation()
+    tune_process()
     from sleepjax.data.prepare import describe
     from sleepjax.data.sources import Source, find_sources
     from sleepjax.models.saved import FILE_NAME, load_model, save_model

@@ -9,7 +9,7 @@ import numpy as np
 
 from sleepjax import io
 from sleepjax.cli import options
-from sleepjax.cli.compilation import cache_compilation
+from sleepjax.cli.runtime import tune_process
 from sleepjax.errors import SleepjaxError
 from sleepjax.scores import Scores
 
@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     paths = io.find_recordings(args.recordings)
-    cache_compilation()
+    tune_process()
     from sleepjax.models.saved import load_model
 
     model = load_model(args.model)

@@ -5,7 +5,7 @@ import logging
 from pathlib import Path
 
 from sleepjax.cli import model_options
-from sleepjax.cli.compilation import cache_compilation
+from sleepjax.cli.runtime import tune_process
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    cache_compilation()
+    tune_process()
     from sleepjax.config import load_recipe
     from sleepjax.data.prepare import prepare
     from sleepjax.models.saved import FILE_NAME, load_model

@@ -22,7 +22,7 @@ _EEG_KNOTS = (0.25, *EEG_HERTZ, 25.0)
 _EMG_BANDS = ((10, 22), (24, 40))
 _EMG_WINDOWS_A_SECOND = 4
 _WHITE_SECONDS = 15
-_LEAST_SLOPE = 0.1
+_WHITE_SLOPE, _DOUBTFUL_SLOPE = 0.1, 0.45
 """Log10 of the power at 2-6 Hz over that at 15-25 Hz. A brain's is about 1, white noise's 0."""
 
 
@@ -42,9 +42,7 @@ def eeg_powers(channel: Channel, first: int, count: int) -> Powers:
 
     slow, fast = (EEG_HERTZ >= 1.5) & (EEG_HERTZ <= 6), EEG_HERTZ >= 15
     slope = values[:, slow].mean(axis=1) - values[:, fast].mean(axis=1)
-    # Windows without signal have no say; a majority keeps the edges of a stretch sharp.
-    votes = np.where(power.any(axis=1), np.sign(_LEAST_SLOPE - slope), 0)
-    white = sliding_window_view(votes, _WHITE_SECONDS).sum(axis=1) > 0
+    white = _white_noise(np.where(power.any(axis=1), slope, np.nan))
     faults = epoch_faults(channel, 1, first, count)
     faults[white & (faults == Fault.NONE)] = Fault.DISCONNECTED
     return Powers(values[reach:-reach], faults)
@@ -67,6 +65,19 @@ def emg_powers(channel: Channel, first: int, count: int) -> Powers:
     faults = epoch_faults(channel, 1, first, count)
     faults[faults == Fault.CLIPPED] = Fault.NONE  # it clips with every large movement
     return Powers(_log(np.stack(columns, axis=1)), faults)
+
+
+def _white_noise(slope: NDArray) -> NDArray[np.bool_]:
+    """Where the spectrum is white, and all of a doubtful stretch that is mostly white."""
+
+    def mostly_below(limit: float) -> NDArray[np.bool_]:
+        # Windows without signal have no say; a majority keeps the edges of a stretch sharp.
+        votes = np.nan_to_num(np.sign(limit - slope))
+        return sliding_window_view(votes, _WHITE_SECONDS).sum(axis=1) > 0
+
+    white, doubtful = mostly_below(_WHITE_SLOPE), mostly_below(_DOUBTFUL_SLOPE)
+    stretch = np.cumsum(np.diff(doubtful, prepend=doubtful[0]))
+    return white | (np.bincount(stretch, white) / np.bincount(stretch) > 0.5)[stretch]
 
 
 def _power(frames: Samples, rate: float, top: float) -> tuple[NDArray, NDArray]:

@@ -42,17 +42,17 @@ def behave(rng: Generator, states: NDArray) -> Behaviour:
     awake, asleep, dreaming = states == WAKE, states == NREM, states == REM
     depth, rem, prelude, rest, startle = _bout_shapes(rng, states)
 
-    pressure = np.exp(0.18 * wander(rng, n, 3000) + 0.12 * wander(rng, n, 40))
+    pressure = np.exp(0.18 * wander(rng, n, 3000) + rng.uniform(0, 0.12) * wander(rng, n, 40))
     turns = np.cumsum(np.exp(0.4 * wander(rng, n, 30))) / (TICKS * rng.uniform(40, 65))
     infraslow = np.sin(2 * np.pi * turns)
     # Arousals too brief for a scorer to call them Wake.
-    stirring = np.minimum(1, events(rng, asleep * log_uniform(rng, 1 / 600, 1 / 90), 1.5))
+    stirring = np.minimum(1, events(rng, asleep * log_uniform(rng, 1 / 900, 1 / 90), 1.5))
     calm = 1 - rng.uniform(0.3, 0.8) * stirring
 
     liveliness = rng.normal(0.7, 0.7) + 1.1 * wander(rng, n, 60) + 0.7 * wander(rng, n, 6)
     active = awake * expit(2.5 * liveliness) * (1 - rest)
     bursts = np.exp(rng.uniform(0.3, 1.1) * wander(rng, n, log_uniform(rng, 0.2, 1.5)) - 0.2)
-    fidgets = events(rng, awake * log_uniform(rng, 1 / 40, 1 / 6), 1.2, 0.6)
+    fidgets = events(rng, awake * log_uniform(rng, 1 / 30, 1 / 5), 1.2, 0.6)
     purpose = expit(2 * (rng.normal(0, 0.9) + wander(rng, n, 40) + 0.6 * wander(rng, n, 3)))
     settle = lagging(awake.astype(float), log_uniform(rng, 3, 50))
     stance = np.clip(1 + 0.35 * wander(rng, n, 30) - 0.5 * rest, 0.05, 2)
@@ -83,9 +83,9 @@ def _bout_shapes(rng: Generator, states: NDArray) -> NDArray:
         until, length, bout = since[::-1], (stop - start) / TICKS, slice(start, stop)
         first, last = index == 0, index == len(bouts) - 1
         if state == NREM:
-            onset = 1.0 if first else rng.uniform(0.4, 0.8)
+            onset = 1.0 if first else rng.uniform(0.45, 0.95)
             depth[bout] = 1 - (1 - onset) * np.exp(-since / log_uniform(rng, 5, 50))
-            depth[bout] *= rng.uniform(0.85, 1.1)
+            depth[bout] *= rng.uniform(0.9, 1.1)
             # Some bouts approach REM and wake up instead.
             if not last and (bouts[index + 1][0] == REM or rng.random() < 0.12):
                 prelude[bout] = np.exp(-until / log_uniform(rng, 5, 25))

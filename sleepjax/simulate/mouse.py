@@ -44,7 +44,7 @@ class Cortex:
         """`parietal` runs from 0 (frontal: large slow waves) to 1 (over the hippocampus: theta)."""
         u = rng.uniform
         knee, exponent = log_uniform(rng, 2.5, 9), u(1.1, 2.4)
-        contrast = u(0.4, 0.95) + 0.2 * (1 - parietal)
+        contrast = u(0.3, 0.9) + 0.2 * (1 - parietal)
         knots = [0, 1, 2.5, 4, 7, 10, 14, 20, 30, 45]
         slow = np.array([u(0.3, 1), u(0.7, 1.1), 1, u(0.8, 1.1), u(0.45, 1), 0.4, 0.25, 0.15, 0, 0])
         dream = [u(-0.45, 0.05)] * 2 + [u(-0.35, 0.1), u(-0.2, 0.2), u(0, 0.25)]
@@ -54,19 +54,19 @@ class Cortex:
         return cls(
             background=2.3 - np.log10(1 + (HERTZ / knee) ** exponent),
             slow_waves=contrast * np.interp(HERTZ, knots, slow) - u(0, 0.3) * bump(55, 15),
-            sigma=u(0.1, 0.45) * bump(u(10, 13), u(3, 5)) + u(0, 0.25) * bump(19, 6),
+            sigma=u(0.05, 0.4) * bump(u(10, 13), u(3, 5)) + u(0, 0.25) * bump(19, 6),
             rem=np.interp(HERTZ, knots, dream),
-            resting=u(0, 0.4) * bump(u(2, 5.5), u(1.2, 2.5)) + u(-0.1, 0.15) * bump(12, 10),
+            resting=u(0, 0.45) * bump(u(2, 6), u(1.2, 2.5)) + u(-0.1, 0.15) * bump(12, 10),
             exploring=u(-0.25, 0.15) * bump(2, 2) + u(0, 0.25) * bump(50, 20),
             rem_hertz=rem_hertz,
             wake_hertz=rem_hertz + u(0.4, 1.8),
             rem_theta=rem_theta,
-            wake_theta=rem_theta * u(0.25, 0.85),
+            wake_theta=rem_theta * u(0.25, 1.0),
             theta_wobble=u(0.35, 1.2),
             harmonic=u(0.03, 0.22),
             spindle_hertz=u(9.5, 13.5),
-            spindles=u(0.5, 3),
-            restlessness=u(0.06, 0.15),
+            spindles=log_uniform(rng, 0.4, 3),
+            restlessness=log_uniform(rng, 0.025, 0.13),
         )
 
 
@@ -88,7 +88,7 @@ class Neck:
             movement=log_uniform(rng, 2.5, 16),
             atonia=rng.uniform(0.45, 1),
             twitch=log_uniform(rng, 0.7, 5),
-            posture=rng.uniform(0.04, 0.25),
+            posture=log_uniform(rng, 0.04, 0.35),
         )
 
 
@@ -136,10 +136,11 @@ def muscle_amplitude(rng: Generator, neck: Neck, doing: Behaviour) -> NDArray:
 
 
 def heartbeat(rng: Generator, doing: Behaviour, rate: int, hertz: float) -> NDArray[np.float32]:
-    """A spike train of unit power, faster awake and less regular in REM."""
+    """A spike train of about unit power, faster awake and less regular in REM."""
     n = len(doing.awake)
     pulse = 1 + 0.22 * noise.lagging(doing.awake, 4) + (0.02 + 0.04 * doing.rem) * wander(rng, n, 2)
     turns = np.cumsum(np.repeat(hertz * pulse / rate, rate // noise.TICKS))
     phase = (2 * np.pi * (turns - np.floor(turns))).astype(np.float32)
     orders = [k for k in range(1, 7) if k * hertz * 1.3 < rate / 2]
-    return sum(np.cos(k * phase) for k in orders) * np.float32(np.sqrt(2 / len(orders)))
+    strength = np.sqrt(2 / len(orders)) * np.exp(rng.uniform(0, 0.3) * wander(rng, n, 200))
+    return sum(np.cos(k * phase) for k in orders) * noise.at_rate(strength, rate)

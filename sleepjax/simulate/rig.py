@@ -67,7 +67,7 @@ class Rig:
             muscle_in_eeg=sometimes(0.6, 0.02, 0.4),
             has_emg=bool(rng.random() < 0.75),
             emg_band=(log_uniform(rng, 1, 40), log_uniform(rng, 30, 300)),
-            emg_noise=log_uniform(rng, 0.2, 2) if rng.random() < 0.85 else log_uniform(rng, 2, 12),
+            emg_noise=log_uniform(rng, 0.2, 2) if rng.random() < 0.88 else log_uniform(rng, 2, 12),
             heartbeat=sometimes(0.65, 0.2, 4),
             eeg_in_emg=sometimes(0.3, 0.2, 2.5),
             rectified=bool(rng.random() < 0.15),

@@ -52,9 +52,7 @@ def cross_validate(
         store = shared_store(recipe, data, workdir, **reading)
         folds = folds or make_folds(store, plan.scheme, plan.folds, plan.repeats, recipe.split.seed)
         if index is not None and not 0 <= index < len(folds):
-            raise SleepjaxError(
-                f"There is no fold {index}. Give an --index of 0 to {len(folds) - 1}."
-            )
+            raise SleepjaxError(f"There is no fold {index}. Give --index 0 to {len(folds) - 1}.")
         results[name] = []
         for number, test in enumerate(folds):
             folder = workdir / folder_name(name) / f"fold{number}"

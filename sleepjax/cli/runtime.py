@@ -1,0 +1,39 @@
+"""Settings of the whole process that make commands faster. As a library, sleepjax makes none."""
+
+import ctypes
+import os
+import platform
+from pathlib import Path
+
+_LARGEST_CACHE = 500 * 2**20
+_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
+
+
+def tune_process() -> None:
+    _keep_freed_memory()
+    _cache_compilation()
+
+
+def _cache_compilation() -> None:
+    """Unless the user has given JAX a cache folder already."""
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sleepjax"
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return
+    import jax
+
+    if os.access(folder, os.W_OK) and jax.config.jax_compilation_cache_dir is None:
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        jax.config.update("jax_compilation_cache_max_size", _LARGEST_CACHE)
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.02)
+
+
+def _keep_freed_memory() -> None:
+    """glibc unmaps every large array when it is freed, and XLA asks for new ones at each step.
+
+    Faulting their pages in again takes a third of a training step on a CPU.
+    """
+    if platform.system() == "Linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
+        for option, value in ((_M_ARENA_MAX, 1), (_M_MMAP_MAX, 0), (_M_TRIM_THRESHOLD, 2**31 - 1)):
+            libc.mallopt(option, value)

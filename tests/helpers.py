@@ -1,0 +1,94 @@
+"""Inputs and processes that several test modules need."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+
+import numpy as np
+
+from sleepjax.data.labelled import Labelled, Origin
+from sleepjax.data.store import write_store
+from sleepjax.hypnogram import Hypnogram
+from sleepjax.preprocess import Block, Preprocessing
+from sleepjax.preprocess.quality import Fault
+from sleepjax.recording import Channel, Recording
+from sleepjax.stages import MOUSE
+
+
+def recording_of(rate, **signals):
+    """Each channel's role is the first three letters of its name."""
+    return Recording(tuple(Channel.from_array(n, x, rate, role=n[:3]) for n, x in signals.items()))
+
+
+def joined(blocks):
+    return Block(*map(np.concatenate, zip(*blocks, strict=True)))
+
+
+def counting_store(folder, lengths, gaps=(), origins=None, stages=None, artifact=None):
+    """Epoch `i` holds the value `i + 1` in all its 4 rows and 2 columns."""
+    total = sum(lengths)
+    signals = np.repeat(np.arange(1.0, total + 1), 8).reshape(total, 4, 2)
+    faults = np.isin(np.arange(total), gaps).astype(np.uint8) * Fault.MISSING.value
+    stages = np.int8(np.arange(total) % 3 if stages is None else stages)
+    artifact = np.int8(np.zeros(total) if artifact is None else artifact)
+    origins = origins or [Origin(f"r{i}", f"s{i}") for i in range(len(lengths))]
+    recordings = [
+        Labelled(
+            origin,
+            Hypnogram(stages[own], artifact[own], MOUSE, 4.0),
+            [Block(signals[own], faults[own])],
+        )
+        for origin, own in zip(
+            origins, np.split(np.arange(total), np.cumsum(lengths)), strict=False
+        )
+    ]
+    return write_store(folder, recordings, Preprocessing(rate=1.0), MOUSE, "counting")
+
+
+def tiny_training(data, workdir, *more):
+    settings = {
+        "model.kernels": 8,
+        "model.layers": 6,
+        "model.neighbours": 1,
+        "model.hidden": 16,
+        "train.cycles": 3,
+        "train.cycle_steps": 40,
+        "train.batch_size": 16,
+        "checkpoint_steps": 25,
+    }
+    words = ["train", "--config", "strided_cnn:quick", "--data", data, "--workdir", workdir]
+    return [*map(str, words), *(f"--config.{k}={v}" for k, v in settings.items()), *map(str, more)]
+
+
+def start(words, devices=1, **how):
+    """`sleepjax` in a process of its own."""
+    environment = os.environ | {"XLA_FLAGS": f"--xla_force_host_platform_device_count={devices}"}
+    command = [sys.executable, "-m", "sleepjax", *map(str, words)]
+    return subprocess.Popen(
+        command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **how
+    )
+
+
+def finish(process, status=0):
+    try:
+        output, _ = process.communicate(timeout=300)
+    finally:
+        process.kill()
+    assert process.returncode == status, output
+    return output
+
+
+def wait_until(condition, process):
+    deadline = time.monotonic() + 300
+    while not condition():
+        assert process.poll() is None, process.communicate()[0]
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def free_port():
+    with socket.socket() as listener:
+        listener.bind(("127.0.0.1", 0))
+        return listener.getsockname()[1]

@@ -1,0 +1,114 @@
+"""The bundled model, on real clips and on simulated mice that it was not trained on."""
+
+import mne
+import numpy as np
+import pytest
+
+from sleepjax import (
+    SleepjaxError,
+    SleepjaxWarning,
+    load_model,
+    read_hypnogram,
+    read_recording,
+    score,
+)
+from sleepjax.analysis.agreement import agreement, calibration_error
+from sleepjax.simulate.animal import record_mouse
+from sleepjax.simulate.hypnograms import NREM, REM, WAKE
+from sleepjax.simulate.noise import TICKS
+from sleepjax.simulate.rig import Rig
+from sleepjax.stages import MOUSE
+from tools import check_bundled_model as check
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*no usable signal")
+
+
+@pytest.fixture(scope="module")
+def model():
+    return load_model()
+
+
+@pytest.fixture(scope="module")
+def clips(shared):
+    return check.live_clips(shared / "mouse")
+
+
+@pytest.mark.parametrize("name", ["washu_a", "washu_b"])
+def test_agrees_with_the_clear_stretches_of_a_real_mouse(shared, model, name):
+    found = check.against_labels(shared / "mouse", name, model)
+    assert found["accuracy"] >= 0.95 and found["per_class"]["REM"]["recall"] >= 0.85
+    assert check.against_labels(shared / "mouse", name, model, emg="none")["accuracy"] >= 0.9
+
+
+def test_real_wake_rem_and_dead_electrodes(shared, clips, model):
+    for name in ("misleep_wake", "sleepsign_wake"):
+        assert np.mean(check.stages_of(clips[name], model) == WAKE) >= 0.95
+    assert np.mean(check.rat_rem_stages(shared / "mouse", model) == REM) > 0.5
+    for eeg in "1234":
+        with pytest.warns(SleepjaxWarning, match="disconnected"):
+            dead = score(shared / "mouse/misleep_dead_electrodes.edf", eeg=eeg).hypnogram
+        assert np.mean(dead.stages == -1) > 0.9 and not (dead.stages > WAKE).any()
+
+
+@pytest.mark.parametrize("change", check.CHANGES)
+def test_real_scores_survive(clips, model, change):
+    assert max(check.share_changed(c, model, check.CHANGES[change]) for c in clips.values()) <= 0.02
+
+
+def test_five_real_minutes_score_alike_alone(clips, model):
+    for name in ("washu_a", "washu_b", "misleep_wake"):
+        assert np.mean(check.shares_changed_by_cutting(clips[name], model)) <= 0.1
+
+
+@pytest.mark.parametrize("seconds", [1, 2.5, 4, 10, 30])
+def test_any_epoch_length(mice, seconds):
+    scores = score(mice / "mouse01.edf", epoch_seconds=seconds)
+    labels, stages = (
+        read_hypnogram(mice / "mouse01_labels.csv").on_grid(seconds),
+        scores.hypnogram.stages,
+    )
+    assert len(stages) == 3600 / seconds
+    assert agreement(labels.stages, stages, MOUSE)["kappa"] > 0.85
+    assert (
+        calibration_error(scores.confidence[stages >= 0], (labels.stages == stages)[stages >= 0])
+        < 0.08
+    )
+
+
+@pytest.mark.parametrize(("state", "seconds"), [(WAKE, 3600), (NREM, 300)])
+def test_sleep_deprivation_and_a_nap(state, seconds):
+    recording, _ = record_mouse(
+        np.random.default_rng(0), np.full(seconds * TICKS, state, np.int8), Rig()
+    )
+    assert np.mean(score(recording).hypnogram.stages == state) > 0.9
+
+
+def test_bad_stretches_are_unscored_in_their_place(mice):
+    eeg, _, emg = (
+        channel.read().reshape(900, -1) for channel in read_recording(mice / "mouse01.edf").channels
+    )
+    eeg[100:110], eeg[200:210] = np.nan, 7.0
+    eeg[300:310] = eeg[300:310].clip(-5, 5)
+    eeg[400:420] = np.random.default_rng(0).normal(0, 30, eeg[400:420].shape)
+    with pytest.warns(SleepjaxWarning, match="10 missing.*flat.*clipped.*disconnected"):
+        scores = score({"EEG": eeg.ravel(), "EMG": emg.ravel()}, rate=256)
+    bad = np.r_[100:110, 200:210, 300:310, 401:419]
+    assert (scores.hypnogram.stages[bad] == -1).all() and np.isnan(scores.confidence[bad]).all()
+    assert np.mean(np.delete(scores.hypnogram.stages, bad) == -1) < 0.02
+
+
+def test_arrays_and_mne_score_like_the_file(mice):
+    expected = score(mice / "mouse01.edf").probabilities
+    raw = mne.io.read_raw_edf(mice / "mouse01.edf", verbose="error")
+    np.testing.assert_allclose(score(raw).probabilities, expected, atol=1e-3)
+    from_array = score(raw.get_data(), rate=256, eeg="1,2", emg="3")
+    np.testing.assert_allclose(from_array.probabilities, expected, atol=1e-3)
+    rounded = score(raw, precision="bfloat16").probabilities
+    assert 0 < np.nanmean(np.abs(rounded - expected)) < 0.01
+
+
+def test_very_short_recordings(mice):
+    eeg = read_recording(mice / "mouse01.edf").channels[0]
+    assert len(score({"EEG": eeg.read(0, 256 * 5)}, rate=256).hypnogram) == 1
+    with pytest.raises(SleepjaxError, match="less than an epoch"):
+        score({"EEG": eeg.read(0, 256 * 3)}, rate=256)
