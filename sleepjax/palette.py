@@ -1,7 +1,7 @@
 """The colours of every figure and page.
 
 Stages take theirs from Okabe and Ito's set and groups from Paul Tol's, both made for
-colour-blind readers. Colour is never the only cue: a stage also has its row or its name.
+colour-blind readers. Where two come close, a row, a name or a dashed line tells them apart.
 """
 
 from itertools import cycle

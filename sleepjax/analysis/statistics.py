@@ -48,7 +48,8 @@ def on_common_ground(scored: Hypnogram, reference: Hypnogram) -> tuple[Hypnogram
 
     def masked(labels: Hypnogram) -> Hypnogram:
         stages = np.where(unknown, UNKNOWN, labels.stages).astype(np.int8)
-        return replace(labels, stages=stages, start=scored.start)
+        artifact = np.where(unknown, UNKNOWN, labels.artifact).astype(np.int8)
+        return replace(labels, stages=stages, artifact=artifact, start=scored.start)
 
     return masked(scored), masked(reference)
 

@@ -4,8 +4,10 @@ Every route lies under a secret token. A token in the path, unlike a cookie, is 
 another port of the same host, where a neighbour on a cluster might listen.
 """
 
+import os
 import re
 import secrets
+import socket
 from collections.abc import Callable
 from threading import Lock
 from typing import Any
@@ -38,16 +40,18 @@ def serve(
     token = secrets.token_urlsafe(24)
     app = create_app(views, editor, file_name, token)
     try:
-        server: Any = waitress.create_server(
-            app, host=LOOPBACK, port=port, threads=8, max_request_body_size=4096
-        )
+        listener = socket.create_server((LOOPBACK, port))
     except OSError as error:
         raise SleepjaxError(
-            f"Port {port} cannot be used: {error.strerror}. Choose another with --port, or leave "
-            "the flag out."
+            f"Port {port} cannot be used: {os.strerror(error.errno or 0)}. Choose another with "
+            "--port, or leave the flag out."
         ) from error
-    ready(f"http://{LOOPBACK}:{server.effective_port}/{token}/")
-    server.run()
+    with listener:
+        server = waitress.create_server(
+            app, sockets=[listener], threads=8, max_request_body_size=4096
+        )
+        ready(f"http://{LOOPBACK}:{listener.getsockname()[1]}/{token}/")
+        server.run()
 
 
 def create_app(views: Views, editor: Editor, file_name: str, token: str) -> Flask:

@@ -101,6 +101,14 @@ def test_edits_by_keyboard_survive_a_killed_server(page, start, edf):
     assert scores.read_bytes() == untouched
 
 
+def test_a_recording_without_scores_is_scored_first(page, start, edf):
+    scores = edf.with_name("m1_scores.csv")
+    scores.unlink()
+    page.goto(start()[1])
+    expect(page.locator("#progress")).to_contain_text("40 epochs of 4 s")
+    assert len(scores.read_text().splitlines()) == 41
+
+
 def test_the_page_needs_its_token_shows_text_as_text_and_shares_edits(browser, page, start):
     _, address = start()
     assert address.startswith("http://127.0.0.1:")

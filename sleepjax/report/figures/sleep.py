@@ -57,7 +57,9 @@ def bouts_figure(hypnogram: Hypnogram) -> Figure:
             steps, counts = np.unique(seconds, return_counts=True)
             reaching = 100 * np.cumsum(counts[::-1])[::-1] / seconds.size
             x, y = [hypnogram.epoch_seconds, *steps, steps[-1]], [100, *reaching, 0]
-            lengths.step(x, y, color=colours[stage], label=f"{stage} ({seconds.size:,})")
+            lengths.step(
+                x, y, _line(stage), color=colours[stage], label=f"{stage} ({seconds.size:,})"
+            )
     lengths.set(title="Bout length", xscale="log", ylim=(0, 102))
     lengths.set(xlabel="Length", ylabel="Bouts at least this long (%)")
     _label_durations(lengths)
@@ -76,7 +78,7 @@ def eeg_figure(eeg: Eeg, timeline: Timeline) -> Figure | None:
     colours = palette.stage_colours(timeline.hypnogram.stage_set)
     for stage, power in eeg.spectra.power.items():
         label = f"{stage} ({eeg.spectra.epochs[stage]:,})"
-        spectra.plot(FREQUENCIES, power, color=colours[stage], label=label)
+        spectra.plot(FREQUENCIES, power, _line(stage), color=colours[stage], label=label)
     log_scale(spectra, np.array(list(eeg.spectra.power.values())))
     spectra.set(title="Spectra", xlim=(0, FREQUENCIES[-1]), xlabel="Frequency (Hz)")
     spectra.set_ylabel(f"Power ({unit_of(eeg.channel)}²/Hz)")
@@ -109,6 +111,11 @@ def _draw_delta(axes: Axes, eeg: Eeg, timeline: Timeline) -> None:
     label_time(axes, span, timeline.light_hours)
     axes.set(ylabel="Power (% of mean)", ylim=(0, 1.2 * top))
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+
+
+def _line(stage: str) -> str:
+    """Without red, a thin line of REM's colour is close to NREM's."""
+    return "--" if stage == "REM" else "-"
 
 
 def _label_durations(axes: Axes) -> None:
