@@ -11,7 +11,7 @@ from threading import Thread
 
 from sleepjax import io
 from sleepjax.cli import options
-from sleepjax.cli.compilation import cache_compilation
+from sleepjax.cli.runtime import tune_process
 from sleepjax.cli.score import BUNDLED_NOTICE
 from sleepjax.errors import SleepjaxError, warn
 from sleepjax.recording import Recording
@@ -74,7 +74,7 @@ def _scores(args: argparse.Namespace, recording: Recording) -> Path:
             f"{path}: no such file. Check the path, or give a folder to score into."
         )
 
-    cache_compilation()
+    tune_process()
     from sleepjax.scoring import score
 
     if args.model is None:
