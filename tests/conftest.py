@@ -36,11 +36,11 @@ def shared():
 
 @pytest.fixture(scope="session")
 def mice(tmp_path_factory):
-    """Four simulated mice, an hour each. Shared between tests: copy before changing."""
+    """Four simulated mice, an hour each with every stage. Shared between tests: copy before changing."""
     from sleepjax.simulate.cohort import write_cohort
 
     folder = tmp_path_factory.mktemp("mice")
-    write_cohort(folder, subjects=4, hours=1, seed=1)
+    write_cohort(folder, subjects=4, hours=1, seed=24)
     return folder
 
 

@@ -23,7 +23,7 @@ def _cache_compilation() -> None:
         return
     import jax
 
-    if os.access(folder, os.W_OK) and jax.config.jax_compilation_cache_dir is None:
+    if os.access(folder, os.W_OK) and "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_compilation_cache_max_size", _LARGEST_CACHE)
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.02)

@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+from functools import partial
 from pathlib import Path
 
 from sleepjax.cli import model_options
@@ -32,8 +33,9 @@ def run(args: argparse.Namespace) -> None:
     run_folder.require_same_recipe(args.workdir, recipe)
     init = load_model(None if args.init == "bundled" else args.init) if args.init else None
     folder, reading = args.store or args.workdir / "store", model_options.reading_options(args)
+    unchanged = partial(run_folder.require_same_data, args.workdir)
     # Hosts take turns at the store's lock, and join afterwards: building it can take hours.
-    store = prepare(args.data, folder, recipe.preprocess, recipe.stages, **reading)
+    store = prepare(args.data, folder, recipe.preprocess, recipe.stages, unchanged, **reading)
     devices.join_hosts(args.coordinator, args.hosts, args.host)
     if not devices.is_first_host():
         logging.getLogger("sleepjax").setLevel(logging.WARNING)

@@ -30,6 +30,9 @@ def warn_if_implausible(recording: Recording, labels: Hypnogram, origin: object)
     sign = sign[first : first + _SECONDS]
     powers, faults = eeg_powers(eeg, first, len(sign))
     delta = np.where(faults == Fault.NONE, powers[:, EEG_HERTZ <= 4].mean(axis=1), np.nan)
+    if "NREM" not in labels.stage_set:
+        # A waking person's eyes and limbs make delta too, but with plenty of beta.
+        delta -= powers[:, EEG_HERTZ >= 15].mean(axis=1)
 
     gain = _delta_gain(delta, sign)
     if np.isnan(gain):

@@ -2,7 +2,7 @@
 
 import hashlib
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -27,9 +27,17 @@ def is_store(path: Path) -> bool:
 
 
 def prepare(
-    data: Path, folder: Path, settings: Preprocessing, stages: StageSet, **reading: Any
+    data: Path,
+    folder: Path,
+    settings: Preprocessing,
+    stages: StageSet,
+    approve: Callable[[int], None] = lambda checksum: None,
+    **reading: Any,
 ) -> Store:
-    """The store of `data`, kept in `folder`. `data` may itself be a store."""
+    """The store of `data`, kept in `folder`. `data` may itself be a store.
+
+    `approve` is as for `write_store`.
+    """
     if is_store(data):
         store = open_store(data)
         if (store.settings, store.stage_set) != (settings, stages):
@@ -56,7 +64,9 @@ def prepare(
             read_source(source, settings, stages, check=True)
             for source in tqdm(sources, "Preparing", unit="recording", disable=None, leave=False)
         )
-        return write_store(folder, recordings, settings, stages, describe(data, sources), inputs)
+        return write_store(
+            folder, recordings, settings, stages, describe(data, sources), inputs, approve
+        )
 
 
 def describe(data: Path, sources: Sequence[Source]) -> str:

@@ -8,7 +8,7 @@ replaced last, so a store is always either the old one or the new one.
 import json
 import uuid
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -117,8 +117,12 @@ def write_store(
     stage_set: StageSet,
     description: str,
     inputs: Any = None,
+    approve: Callable[[int], None] = lambda checksum: None,
 ) -> Store:
-    """Replaces the store in `folder`. If others may build there too, the caller holds a lock."""
+    """Replaces the store in `folder`, unless `approve` raises at the new one's checksum.
+
+    If others may build there too, the caller holds a lock.
+    """
     stem = f"epochs-{uuid.uuid4().hex[:12]}"
     origins, bounds, checksum = [], [0], 0
     columns: dict[str, list[NDArray]] = {"stages": [], "artifact": [], "faults": []}
@@ -135,11 +139,12 @@ def write_store(
             bounds.append(bounds[-1] + len(recording.labels))
         if not any((stages != UNKNOWN).any() for stages in columns["stages"]):
             raise SleepjaxError(f"{description}: no epoch has a stage. Check the label files.")
+        labels: dict[str, Any] = {name: np.concatenate(parts) for name, parts in columns.items()}
+        for name in ("stages", "artifact"):
+            labels[name][labels["faults"] == Fault.MISSING] = UNKNOWN
+            checksum = zlib.crc32(labels[name].data, checksum)
+        approve(checksum)
 
-    labels: dict[str, Any] = {name: np.concatenate(parts) for name, parts in columns.items()}
-    for name in ("stages", "artifact"):
-        labels[name][labels["faults"] == Fault.MISSING] = UNKNOWN
-        checksum = zlib.crc32(labels[name].data, checksum)
     with atomic_path(folder / f"{stem}.npz") as draft:
         np.savez(draft, **labels)
     index = {

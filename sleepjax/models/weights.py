@@ -10,8 +10,8 @@ Weights = dict[str, Any]
 
 def split(network: nnx.Module) -> tuple[nnx.GraphDef, Weights, Weights]:
     """The structure, the parameters, and the rest (batch statistics)."""
-    structure, parameters, statistics = nnx.split(network, nnx.Param, ...)
-    return structure, _flatten(parameters), _flatten(statistics)
+    structure, *states = nnx.split(network, nnx.Param, ...)
+    return structure, _flatten(states[0]), _flatten(states[1])
 
 
 def merge(structure: nnx.GraphDef, weights: Weights) -> Any:

@@ -105,8 +105,8 @@ def waveform_blocks(
         if scales:
             centre, spread = np.transpose(scales)
             signals = np.clip((signals - centre) / spread, -LARGEST_SCALED, LARGEST_SCALED)
-        signals = np.nan_to_num(signals.astype(np.float32)).reshape(count, rows, -1)
-        yield Block(signals, _faults(channels, settings.epoch_seconds, first, count))
+        epochs = np.nan_to_num(signals.astype(np.float32)).reshape(count, rows, -1)
+        yield Block(epochs, _faults(channels, settings.epoch_seconds, first, count))
 
 
 def _faults(channels: list[Channel], seconds: float, first: int, count: int) -> NDArray[np.uint8]:

@@ -1,5 +1,6 @@
 """A network run over a recording of any length, in chunks of one shape."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -37,9 +38,9 @@ def predict(
     """The result is that of one window for each epoch, whatever the size of the chunks."""
     network, forward = model.outline, _compiled(model, precision)
     wanted = max(
-        chunk_values // np.prod(model.spec.preprocess.epoch_shape), 4 * sum(network.context)
+        chunk_values // math.prod(model.spec.preprocess.epoch_shape), 4 * sum(network.context)
     )
-    targets = max(1, int(wanted) // network.sequence) * network.sequence
+    targets = max(1, wanted // network.sequence) * network.sequence
     faults: list[NDArray] = [np.zeros(0, np.uint8)]
     pieces = _pack(blocks, faults, max(network.context), network.sequence)
 

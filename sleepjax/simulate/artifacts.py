@@ -15,7 +15,7 @@ def add_artifacts(
     spoilt = np.zeros(len(moving), bool)
     sizes = [float(eeg.std()) for eeg in eegs]
     odds = per_hour / 3600 / TICKS * (0.25 + 2 * np.minimum(moving, 2))
-    for tick in np.flatnonzero(rng.random(len(moving)) < odds):
+    for tick in np.flatnonzero(rng.random(len(moving)) < odds).tolist():
         weights = [0.65, 0.15, 0.15, 0.05] if moving[tick] > 0.2 else [0.05, 0.6, 0.1, 0.25]
         spoil, seconds = _KINDS[rng.choice(len(_KINDS), p=weights)]
         ticks = min(max(2, round(TICKS * log_uniform(rng, *seconds))), len(moving) - tick)

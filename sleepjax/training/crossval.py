@@ -45,7 +45,7 @@ def cross_validate(
     index: int | None = None,
     **reading: Any,
 ) -> dict[str, list[Metrics | None]]:
-    """Each recipe's test metrics by fold. With `index`, other folds are None until they have run."""
+    """Each recipe's test metrics by fold. With `index`, others are None until they have run."""
     results: dict[str, list[Metrics | None]] = {}
     folds: list[tuple[str, ...]] = []
     for name, recipe in recipes.items():

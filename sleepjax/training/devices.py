@@ -5,8 +5,10 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import numpy as np
 from flax import nnx
 from jax.experimental import multihost_utils
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from sleepjax.data.loader import Shard
 from sleepjax.errors import SleepjaxError
@@ -67,8 +69,12 @@ def in_parallel(function: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any
     """
     mapped = jax.pmap(function, _AXIS, in_axes=(None, 0), out_axes=None)
     local = jax.local_device_count()
+    everywhere = NamedSharding(Mesh(jax.local_devices(), (_AXIS,)), PartitionSpec())
 
     def call(shared: Any, batch: Any) -> Any:
+        # Placed as the results are, or feeding those back in would compile a second time.
+        if any(isinstance(leaf, np.ndarray) for leaf in jax.tree.leaves(shared)):
+            shared = jax.device_put(shared, everywhere)
         return mapped(shared, jax.tree.map(lambda x: x.reshape(local, -1, *x.shape[1:]), batch))
 
     return call

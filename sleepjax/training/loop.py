@@ -57,8 +57,9 @@ def _train(
         if validating:
             metrics = trainer.validate(state.weights)
             monitor.note_validation(step, metrics)
-            score = -metrics["loss"] if phase.select == "loss" else metrics["macro_f1"]
-            if progress.best_score is None or score >= progress.best_score:
+            tie_break = 1e-9 * metrics["loss"]
+            score = -metrics["loss"] if phase.select == "loss" else metrics["macro_f1"] - tie_break
+            if progress.best_score is None or score > progress.best_score:
                 progress.best_step, progress.best_score = step, score
                 progress.temperature = metrics["temperature"]
         progress.seconds = time.monotonic() - began

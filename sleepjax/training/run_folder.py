@@ -67,17 +67,21 @@ def require_same_recipe(folder: Path, recipe: Recipe) -> None:
             )
 
 
-def begin(folder: Path, record: RunRecord) -> None:
-    """Notes a new run, or makes sure that the one being resumed is this one."""
-    require_same_recipe(folder, record.recipe)
+def require_same_data(folder: Path, checksum: int, split: Split | None = None) -> None:
     if is_run(folder):
         before = RunRecord.read(folder)
-        if (before.checksum, before.split) != (record.checksum, record.split):
+        if before.checksum != checksum or split not in (None, before.split):
             raise SleepjaxError(
                 f"{folder} holds a run on other data, or its recordings or labels have changed. "
                 "Give a new --workdir (with --init to build on this run)."
             )
-    else:
+
+
+def begin(folder: Path, record: RunRecord) -> None:
+    """Notes a new run, or makes sure that the one being resumed is this one."""
+    require_same_recipe(folder, record.recipe)
+    require_same_data(folder, record.checksum, record.split)
+    if not is_run(folder):
         record.write(folder)
 
 

@@ -23,7 +23,8 @@ def fresh_weights(spec: Spec, seed: int) -> flat.Weights:
         _, parameters, statistics = flat.split(spec.build(jax.random.key(seed, impl="rbg")))
         return parameters | statistics
 
-    return jax.device_get(jax.jit(build)())
+    # It runs once, so optimising it would take longer than it saves.
+    return jax.device_get(jax.jit(build, compiler_options={"xla_backend_optimization_level": 0})())
 
 
 def transfer(donor: Model, spec: Spec, weights: flat.Weights) -> flat.Weights:
@@ -53,7 +54,8 @@ def transfer(donor: Model, spec: Spec, weights: flat.Weights) -> flat.Weights:
 def with_z_map(spec: Spec, store: Store, train: NDArray[np.bool_]) -> Spec:
     epochs = np.flatnonzero(train)
     sample = store.signals[epochs[:: max(1, len(epochs) // _Z_MAP_EPOCHS)]]
-    mean, deviation = (f(sample, axis=(0, 1), dtype=np.float64) for f in (np.mean, np.std))
+    rows = sample.reshape(-1, sample.shape[-1])
+    mean, deviation = rows.mean(axis=0, dtype=np.float64), rows.std(axis=0, dtype=np.float64)
     deviation[deviation == 0] = 1
     return replace(spec, z_map=(tuple(mean.tolist()), tuple(deviation.tolist())))
 

@@ -19,7 +19,7 @@ def spec_of(name, *overrides):
 
 
 def trace(monkeypatch, name, *overrides):
-    """The input's shape, the shapes of the parameters, and (time, filters) after each convolution."""
+    """The shapes of the input, of the parameters, and of each convolution's feature maps."""
     spec, maps, convolve = spec_of(name, *overrides), [], nnx.Conv.__call__
     network = spec.outline()
     network.eval()

@@ -116,8 +116,8 @@ def test_phases_freeze_stop_early_and_compile_once(mice, tmp_path, caplog):
     store = prepare(mice, tmp_path / "store", recipe.preprocess, recipe.stages)
     with jax.log_compiles():
         model = train(recipe, store, tmp_path / "lstm")
-    for name in ("train_step", "validation_step"):
-        assert sum(m.startswith("Compiling") and name in m for m in caplog.messages) == 2
+    compiled = [m for m in caplog.messages if m.startswith("Compiling") and "int8[" in m]
+    assert len(compiled) == 4  # the two steps of the two phases, known by their labels
     assert saved_steps(tmp_path / "lstm") == [4, 12]
 
     alone = load_recipe(
