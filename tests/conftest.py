@@ -36,7 +36,7 @@ def shared():
 
 @pytest.fixture(scope="session")
 def mice(tmp_path_factory):
-    """Four simulated mice, an hour each with every stage. Shared between tests: copy before changing."""
+    """Four simulated mice, an hour each with every stage. Copy the folder before changing it."""
     from sleepjax.simulate.cohort import write_cohort
 
     folder = tmp_path_factory.mktemp("mice")

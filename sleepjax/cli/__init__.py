@@ -6,6 +6,7 @@ what is slow to load inside `run`, so that `--help` answers at once.
 
 import argparse
 import logging
+import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -34,6 +35,8 @@ INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    # NumPy's matrix products are small here, and its idle threads would spin on XLA's cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with _messages_to_stderr():
         try:
             return dispatch(sys.argv[1:] if argv is None else argv)

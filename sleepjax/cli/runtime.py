@@ -3,6 +3,7 @@
 import ctypes
 import os
 import platform
+import sys
 from pathlib import Path
 
 _LARGEST_CACHE = 500 * 2**20
@@ -12,6 +13,8 @@ _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 def tune_process() -> None:
     _keep_freed_memory()
     _cache_compilation()
+    # A thread that reads signals needs the interpreter briefly and often, also during imports.
+    sys.setswitchinterval(1e-4)
 
 
 def _cache_compilation() -> None:
@@ -21,12 +24,18 @@ def _cache_compilation() -> None:
         folder.mkdir(parents=True, exist_ok=True)
     except (OSError, RuntimeError):
         return
-    import jax
-
-    if os.access(folder, os.W_OK) and "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_compilation_cache_max_size", _LARGEST_CACHE)
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.02)
+    if not os.access(folder, os.W_OK) or "JAX_COMPILATION_CACHE_DIR" in os.environ:
+        return
+    settings = {
+        "jax_compilation_cache_dir": str(folder),
+        "jax_compilation_cache_max_size": _LARGEST_CACHE,
+        "jax_persistent_cache_min_compile_time_secs": 0.02,
+    }
+    for name, value in settings.items():
+        if jax := sys.modules.get("jax"):
+            jax.config.update(name, value)
+        else:
+            os.environ[name.upper()] = str(value)
 
 
 def _keep_freed_memory() -> None:

@@ -5,9 +5,8 @@ import os
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-import jax
 import numpy as np
 import safetensors
 import safetensors.numpy
@@ -15,12 +14,12 @@ from numpy.typing import NDArray
 
 from sleepjax.errors import SleepjaxError
 from sleepjax.files import atomic_path
-from sleepjax.models import weights as flat
-from sleepjax.models.contract import Geometry, Network
-from sleepjax.models.registry import build_network
 from sleepjax.preprocess.settings import Preprocessing
 from sleepjax.recipe import with_tuples
 from sleepjax.stages import StageSet
+
+if TYPE_CHECKING:
+    from sleepjax.models.contract import Network
 
 FORMAT_VERSION = 1
 FILE_NAME = "model.safetensors"
@@ -45,27 +44,6 @@ class Spec:
     subjects: tuple[str, ...] = ()
     """Those that training or model selection has seen."""
 
-    @property
-    def geometry(self) -> Geometry:
-        settings = self.preprocess
-        return Geometry(*settings.epoch_shape, len(self.stages), settings.rate, settings.roles)
-
-    def build(self, seed: Any = 0) -> Network:
-        """With fresh weights."""
-        return build_network(self.architecture, self.options, self.geometry, seed)
-
-    def outline(self) -> Network:
-        """With shapes in place of weights, which is much quicker."""
-        structure: list[Any] = []
-
-        def shapes() -> flat.Weights:
-            graph, parameters, statistics = flat.split(self.build())
-            structure.append(graph)
-            return parameters | statistics
-
-        weights = jax.eval_shape(shapes)
-        return flat.merge(structure[0], weights)
-
     def standardise(self, signals: NDArray[np.float32]) -> NDArray[np.float32]:
         if self.z_map is None:
             return signals
@@ -78,7 +56,7 @@ class Model:
     """What `load_model` gives and `score` takes."""
 
     spec: Spec
-    weights: flat.Weights = field(repr=False)
+    weights: dict[str, Any] = field(repr=False)
     name: str = "a model"
 
     @property
@@ -94,9 +72,13 @@ class Model:
         return f"{self.name} ({self.spec.architecture}), trained on {self.spec.trained_on}"
 
     @cached_property
-    def outline(self) -> Network:
-        outline = self.spec.outline()
-        _, parameters, statistics = flat.split(outline)
+    def outline(self) -> "Network":
+        # Reading a model needs no JAX, so scoring can read its recording while JAX loads.
+        from sleepjax.models.registry import outline_of
+        from sleepjax.models.weights import split
+
+        outline = outline_of(self.spec)
+        _, parameters, statistics = split(outline)
         expected = {name: array.shape for name, array in (parameters | statistics).items()}
         if expected != {name: array.shape for name, array in self.weights.items()}:
             raise SleepjaxError(

@@ -18,8 +18,19 @@ from sleepjax.recording import Channel, Samples
 EEG_HERTZ = np.array([*np.arange(1, 10.1, 0.75), 11, 12.25, 13.75, 15.5, 17.5, 20, 22.5])
 """Centres of triangular bands, each reaching to its neighbours."""
 LOWEST_RATE = 90.0
-_EEG_KNOTS = (0.25, *EEG_HERTZ, 25.0)
-_EMG_BANDS = ((10, 22), (24, 40))
+_EEG_BINS = tuple(np.arange(0.5, 25, 0.5))
+_TRIANGLES = np.stack(
+    [
+        np.interp(_EEG_BINS, [0.25, *EEG_HERTZ, 25], [0, *peak, 0])
+        for peak in np.eye(len(EEG_HERTZ))
+    ],
+    1,
+)
+_TRIANGLES /= _TRIANGLES.sum(axis=0)
+_EMG_BINS = tuple(range(10, 41, 2))
+_EMG_BANDS = np.array([(hertz <= 22, hertz > 22) for hertz in _EMG_BINS], float)
+_ROUNDING = 1e-12
+"""The power that float32 finds in a constant, relative to its square."""
 _EMG_WINDOWS_A_SECOND = 4
 _WHITE_SECONDS = 15
 _WHITE_SLOPE, _DOUBTFUL_SLOPE = 0.1, 0.45
@@ -37,12 +48,12 @@ def eeg_powers(channel: Channel, first: int, count: int) -> Powers:
     reach = _WHITE_SECONDS // 2
     channel = held_in_memory(channel, first - reach - 1, first + count + reach + 1)
     frames = read_frames(channel, first - reach - 0.5, 1, 2, count + 2 * reach)
-    power, _ = _power(frames, channel.rate, _EEG_KNOTS[-1])
-    values = _log(power @ _triangles(_bins(frames.shape[1], channel.rate, _EEG_KNOTS[-1])))
+    power, means = _power(frames, _EEG_BINS, channel.rate)
+    values = _log(power @ _TRIANGLES)
 
     slow, fast = (EEG_HERTZ >= 1.5) & (EEG_HERTZ <= 6), EEG_HERTZ >= 15
     slope = values[:, slow].mean(axis=1) - values[:, fast].mean(axis=1)
-    white = _white_noise(np.where(power.any(axis=1), slope, np.nan))
+    white = _white_noise(np.where(power.max(axis=1) > _ROUNDING * means**2, slope, np.nan))
     faults = epoch_faults(channel, 1, first, count)
     faults[white & (faults == Fault.NONE)] = Fault.DISCONNECTED
     return Powers(values[reach:-reach], faults)
@@ -53,15 +64,12 @@ def emg_powers(channel: Channel, first: int, count: int) -> Powers:
     channel = held_in_memory(channel, first - 1, first + count + 1)
     hop = 1 / _EMG_WINDOWS_A_SECOND
     frames = read_frames(channel, first - hop / 2, hop, 2 * hop, count * _EMG_WINDOWS_A_SECOND)
-    top = _EMG_BANDS[-1][1] + 0.5
-    power, offsets = _power(frames, channel.rate, top)
-    hertz = np.array(_bins(frames.shape[1], channel.rate, top))
-    members = np.stack([(hertz > low - 1) & (hertz < high + 1) for low, high in _EMG_BANDS], 1)
-    bands = (power @ members).reshape(count, _EMG_WINDOWS_A_SECOND, -1)
-    total = bands.sum(axis=2)
+    power, means = _power(frames, _EMG_BINS, channel.rate)
+    bands = (power @ _EMG_BANDS).T.reshape(-1, count, _EMG_WINDOWS_A_SECOND)
+    total = np.ascontiguousarray(bands.sum(axis=0).T)
     # A rectified EMG keeps its level in its mean, an ordinary one in its fluctuations.
-    envelope = offsets.reshape(count, -1).mean(axis=1) ** 2 + total.mean(axis=1)
-    columns = [total.mean(1), total.min(1), total.max(1), *bands.mean(1).T, envelope]
+    envelope = means.reshape(count, -1).mean(axis=1) ** 2 + total.mean(axis=0)
+    columns = [total.mean(0), total.min(0), total.max(0), *bands.mean(2), envelope]
     faults = epoch_faults(channel, 1, first, count)
     faults[faults == Fault.CLIPPED] = Fault.NONE  # it clips with every large movement
     return Powers(_log(np.stack(columns, axis=1)), faults)
@@ -80,42 +88,34 @@ def _white_noise(slope: NDArray) -> NDArray[np.bool_]:
     return white | (np.bincount(stretch, white) / np.bincount(stretch) > 0.5)[stretch]
 
 
-def _power(frames: Samples, rate: float, top: float) -> tuple[NDArray, NDArray]:
-    """Hann-windowed power below `top` Hz, and each frame's mean. NaN counts as that mean."""
-    taper = _taper(frames.shape[1])
+def _power(frames: Samples, hertz: tuple[float, ...], rate: float) -> tuple[NDArray, NDArray]:
+    """Hann-windowed power at `hertz`, and each frame's mean. NaN counts as that mean."""
+    basis = _fourier_basis(frames.shape[1], hertz, rate)
+    frames = np.ascontiguousarray(frames)
     with np.errstate(invalid="ignore", over="ignore"):
-        offsets = frames @ taper
-        centred = frames - offsets[:, None]
-    if (broken := ~np.isfinite(offsets)).any():
-        finite = np.isfinite(frames[broken])
-        filled = np.where(finite, frames[broken], 0)
-        offsets[broken] = filled.sum(axis=1) / np.maximum(finite.sum(axis=1), 1)
-        centred[broken] = (filled - offsets[broken, None]) * finite
-    centred *= taper
-    spectrum = np.fft.rfft(centred)[:, : len(_bins(frames.shape[1], rate, top))]
+        parts = frames @ basis
+        if (broken := ~np.isfinite(parts[:, -1])).any():
+            finite = np.isfinite(frames[broken])
+            means = frames[broken].sum(axis=1, where=finite) / np.maximum(finite.sum(axis=1), 1)
+            parts[broken] = np.where(finite, frames[broken], means[:, None]) @ basis
     # Double precision: the square of a signal in volts, or in picovolts, leaves float32's range.
-    return np.abs(spectrum).astype(np.float64) ** 2, offsets.astype(np.float64)
+    squares = np.square(parts, dtype=np.float64)
+    return squares[:, : len(hertz)] + squares[:, len(hertz) : -1], parts[:, -1].astype(np.float64)
+
+
+@cache
+def _fourier_basis(length: int, hertz: tuple[float, ...], rate: float) -> Samples:
+    """Cosines, sines and the mean, with the window and the removal of that mean folded in.
+
+    So few frequencies are wanted that one matrix product is several times faster than an FFT.
+    """
+    hann = np.hanning(length + 1)[:-1, None]
+    hann /= hann.sum()
+    angles = 2 * np.pi * np.outer(np.arange(length) / rate, hertz)
+    waves = hann * np.hstack([np.cos(angles), np.sin(angles)])
+    return np.hstack([waves - hann * waves.sum(axis=0), hann]).astype(np.float32)
 
 
 def _log(power: NDArray) -> NDArray[np.float32]:
     floor = 1e-12 * power.max(axis=1, keepdims=True) + 1e-100
     return np.log10(power + floor).astype(np.float32)
-
-
-@cache
-def _taper(length: int) -> Samples:
-    hann = np.hanning(length + 1)[:-1]
-    return (hann / hann.sum()).astype(np.float32)
-
-
-@cache
-def _bins(length: int, rate: float, top: float) -> tuple[float, ...]:
-    hertz = np.fft.rfftfreq(length, 1 / rate)
-    return tuple(hertz[hertz < top + 0.25])
-
-
-@cache
-def _triangles(hertz: tuple[float, ...]) -> NDArray:
-    peaks = np.eye(len(_EEG_KNOTS))[1:-1]
-    weights = np.stack([np.interp(hertz, _EEG_KNOTS, peak) for peak in peaks], axis=1)
-    return weights / weights.sum(axis=0)

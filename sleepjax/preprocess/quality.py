@@ -11,6 +11,8 @@ from sleepjax.recording import Channel
 
 MOST_MISSING = 0.1
 MOST_AT_THE_RAILS = 0.15
+_ENOUGH_SAMPLES = 50
+"""Of each second, to tell whether it is flat or clipped."""
 
 
 class Fault(IntEnum):
@@ -28,16 +30,19 @@ def epoch_faults(
     pieces = math.ceil(epoch_seconds)
     seconds = epoch_seconds / pieces
     frames = read_frames(channel, first_epoch * epoch_seconds, seconds, seconds, n_epochs * pieces)
-    top, bottom = frames.max(axis=1), frames.min(axis=1)
-
     missing = np.zeros(len(frames))
-    broken = ~(np.isfinite(top) & np.isfinite(bottom))
+    with np.errstate(invalid="ignore", over="ignore"):
+        broken = ~np.isfinite(frames @ np.ones(frames.shape[1], np.float32))
     missing[broken] = 1 - np.isfinite(frames[broken]).mean(axis=1)
+
+    # Time runs down the rows here, which lets NumPy take all pieces at once.
+    samples = np.ascontiguousarray(frames[:, :: max(1, frames.shape[1] // _ENOUGH_SAMPLES)].T)
+    top, bottom = samples.max(axis=0), samples.min(axis=0)
     # A channel of a few samples a second (an envelope) is at its extremes all the time.
-    judged = frames.shape[1] >= 25
+    judged = len(samples) >= _ENOUGH_SAMPLES / 2
     flat = (top == bottom) & judged
-    extreme = (frames == top[:, None]) | (frames == bottom[:, None])
-    at_rails = extreme.sum(axis=1, dtype=np.int32) / frames.shape[1] * (~flat & judged)
+    extreme = (samples == top) | (samples == bottom)
+    at_rails = extreme.sum(axis=0, dtype=np.uint8) / len(samples) * (~flat & judged)
 
     def share(values: NDArray) -> NDArray:
         return values.reshape(n_epochs, pieces).mean(axis=1)

@@ -92,16 +92,18 @@ class _Relative:
         def powers(index: int) -> Powers:
             return measure(channel, index * SPAN, min(SPAN, seconds - index * SPAN))
 
+        @lru_cache(2 * REACH + 3)
+        def pooled(index: int) -> NDArray:
+            values, faults = powers(index)
+            good = values[faults == Fault.NONE]
+            width = int(np.clip(len(good), 1, _POOLED_SECONDS))
+            return sum(good[i : len(good) // width * width : width] for i in range(width)).T / width
+
         @lru_cache(3)
         def reference(index: int) -> NDArray | None:
             near = range(max(0, index - REACH), min(n_spans, index + REACH + 1))
-            good = np.concatenate([p.values[p.faults == Fault.NONE] for p in map(powers, near)])
-            if len(good) == 0:
-                return None
-            width = min(_POOLED_SECONDS, len(good))
-            pooled = good[: len(good) // width * width].reshape(-1, width, good.shape[1]).mean(1)
-            median = np.median(pooled, axis=0)
-            return np.concatenate([median, summarise(pooled)])
+            courses = np.hstack([pooled(i) for i in near])
+            return summarise(courses) if courses.size else None
 
         self._powers, self._reference, self._summarise = powers, reference, summarise
 
@@ -109,7 +111,7 @@ class _Relative:
         values, faults = self._powers(index)
         start, end = self._reference(index), self._reference(index + 1)
         if start is None:
-            start = np.concatenate([values[0], self._summarise(values[:1])])
+            start = self._summarise(values[:1].T)
         # The reference glides to the next one, so that no step in it looks like a change of stage.
         glide = np.arange(len(values), dtype=np.float32)[:, None] / SPAN
         features = start + glide * ((start if end is None else end) - start)
@@ -117,22 +119,34 @@ class _Relative:
         return Powers(np.clip(features, -_LARGEST, _LARGEST), faults)
 
 
-def _eeg_reference(pooled: NDArray) -> NDArray:
+def _eeg_reference(courses: NDArray) -> NDArray:
+    """From (band, time) to each band's median, followed by the summary."""
+
     def band(low: float, high: float) -> NDArray:
-        return pooled[:, (low <= EEG_HERTZ) & (high >= EEG_HERTZ)].mean(axis=1)
+        return courses[(low <= EEG_HERTZ) & (high >= EEG_HERTZ)].mean(axis=0)
 
     delta, theta = band(1, 4), band(6, 9)
-    courses = np.stack([delta, theta - delta, band(10, 16), band(17, 25), band(1, 25)], axis=1)
-    median = np.median(pooled, axis=0)
-    return np.concatenate([median - median.mean(), _range(courses, [7, 93]), [1]])
+    broad = np.stack([delta, theta - delta, band(10, 16), band(17, 25), band(1, 25)])
+    (median,) = _percentiles(courses, [50])
+    return np.concatenate([median, median - median.mean(), _range(broad, [7, 93]), [1]], dtype="f4")
 
 
-def _emg_reference(pooled: NDArray) -> NDArray:
-    return np.concatenate([_range(pooled[:, :1], [3, 20, 80, 97]), [1]])
+def _emg_reference(courses: NDArray) -> NDArray:
+    (median,) = _percentiles(courses, [50])
+    return np.concatenate([median, _range(courses[:1], [3, 20, 80, 97]), [1]], dtype="f4")
 
 
-def _range(courses: NDArray, percentiles: list[int]) -> NDArray:
-    return (np.percentile(courses, percentiles, axis=0) - np.median(courses, axis=0)).ravel()
+def _range(courses: NDArray, levels: list[int]) -> NDArray:
+    found = _percentiles(courses, [50, *levels])
+    return (found[1:] - found[0]).ravel()
+
+
+def _percentiles(courses: NDArray, levels: list[int]) -> NDArray:
+    """`np.percentile` of each row, by a vectorised sort that takes a fifth of its time."""
+    ordered = np.sort(np.ascontiguousarray(courses))
+    places = np.array(levels) / 100 * (ordered.shape[1] - 1)
+    below, above = ordered[:, np.floor(places).astype(int)], ordered[:, np.ceil(places).astype(int)]
+    return (below + places % 1 * (above - below)).T
 
 
 def _mark_silence(eeg: Powers) -> Powers:

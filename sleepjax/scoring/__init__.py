@@ -17,8 +17,8 @@ from sleepjax.preprocess.quality import Fault
 from sleepjax.recipe import PRECISIONS
 from sleepjax.scores import Scores
 from sleepjax.scoring import smoothing
-from sleepjax.scoring.inference import predict
-from sleepjax.scoring.regrid import regrid
+from sleepjax.scoring.prediction import regrid
+from sleepjax.scoring.read_ahead import read_ahead
 from sleepjax.stages import UNKNOWN
 from sleepjax.version import __version__
 
@@ -61,7 +61,10 @@ def score(
             f"{shortest:g} s. Check the file and its sampling rate."
         )
 
-    prediction = predict(used, preprocess(recording, used.spec.preprocess), precision)
+    with read_ahead(preprocess(recording, used.spec.preprocess)) as blocks:
+        from sleepjax.scoring.inference import predict  # JAX loads while the recording is read
+
+        prediction = predict(used, blocks, precision)
     if seconds != used.epoch_seconds:
         count = count_epochs(recording.duration, seconds)
         prediction = regrid(prediction, used.epoch_seconds, seconds, count)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -16,17 +16,10 @@ from sleepjax.models.contract import set_precision
 from sleepjax.models.saved import Model
 from sleepjax.preprocess import Block
 from sleepjax.preprocess.quality import Fault
+from sleepjax.scoring.prediction import Prediction
 
 CHUNK_VALUES = 2**17
 _PADDING = -1
-
-
-class Prediction(NamedTuple):
-    """One row an epoch; NaN in gaps."""
-
-    probabilities: NDArray[np.float32]
-    p_artifact: NDArray[np.float32]
-    faults: NDArray[np.uint8]
 
 
 def predict(

@@ -11,6 +11,7 @@ import numpy as np
 from sleepjax.data.splits import split_epochs, split_subjects
 from sleepjax.data.store import Store
 from sleepjax.models import weights as flat
+from sleepjax.models.registry import outline_of
 from sleepjax.models.saved import FILE_NAME, Model, Spec, save_model
 from sleepjax.recipe import Recipe
 from sleepjax.training import devices, run_folder, start
@@ -30,7 +31,7 @@ def train(
 ) -> Model:
     """Trains in `folder`, or goes on where a run there stopped. Gives the best model."""
     spec = Spec(recipe.architecture, recipe.model, recipe.stages, recipe.preprocess)
-    outline = spec.outline()
+    outline = outline_of(spec)
     split = split_subjects(store, recipe.split, test)
     training, validation = split_epochs(store, split, recipe.split, start.guard_epochs(outline))
 

@@ -11,6 +11,7 @@ from sleepjax.data.store import Store
 from sleepjax.errors import SleepjaxError, warn
 from sleepjax.models import weights as flat
 from sleepjax.models.contract import Network
+from sleepjax.models.registry import build_network
 from sleepjax.models.saved import Model, Spec
 
 log = logging.getLogger(__name__)
@@ -20,7 +21,9 @@ _Z_MAP_EPOCHS = 4096
 def fresh_weights(spec: Spec, seed: int) -> flat.Weights:
     def build() -> flat.Weights:
         # XLA's own generator compiles in a fraction of the time that JAX's default takes.
-        _, parameters, statistics = flat.split(spec.build(jax.random.key(seed, impl="rbg")))
+        _, parameters, statistics = flat.split(
+            build_network(spec, jax.random.key(seed, impl="rbg"))
+        )
         return parameters | statistics
 
     # It runs once, so optimising it would take longer than it saves.

@@ -13,8 +13,8 @@ from sleepjax.models import weights as flat
 from sleepjax.models.saved import Model, Spec
 from sleepjax.preprocess import Block
 from sleepjax.preprocess.quality import Fault
-from sleepjax.scoring.inference import Prediction, predict
-from sleepjax.scoring.regrid import regrid
+from sleepjax.scoring.inference import predict
+from sleepjax.scoring.prediction import Prediction, regrid
 from sleepjax.scoring.smoothing import MEAN_BOUT_SECONDS, smooth
 from sleepjax.training.start import fresh_weights
 

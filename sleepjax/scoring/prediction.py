@@ -1,10 +1,19 @@
-"""Predictions on another grid of epochs than the one they were made on."""
+"""What a network says of each epoch, and the same on another grid of epochs."""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sleepjax.preprocess.quality import Fault
-from sleepjax.scoring.inference import Prediction
+
+
+class Prediction(NamedTuple):
+    """One row an epoch; NaN in gaps."""
+
+    probabilities: NDArray[np.float32]
+    p_artifact: NDArray[np.float32]
+    faults: NDArray[np.uint8]
 
 
 def regrid(prediction: Prediction, seconds: float, new_seconds: float, count: int) -> Prediction:

@@ -1,0 +1,152 @@
+"""Times sleepjax and its peers in turn, as whole processes. Run it on a quiet machine.
+
+python tools/benchmark.py --workdir /tmp/benchmark --somnus PYTHON --torch PYTHON
+
+A peer is left out unless the Python of an environment that has it is given (somnus-eeg needs
+Python 3.12). The files take 5 GB, and the loader's store 5.4 GB more.
+"""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+TOOLS = Path(__file__).parent
+SLEEPJAX = [sys.executable, "-m", "sleepjax"]
+PARTS = ("start", "score", "length", "cnn", "loader")
+
+
+class Run(NamedTuple):
+    seconds: float
+    mebibytes: float
+    output: str
+
+
+def measure(command: Sequence[object]) -> Run:
+    """This process stays small, because a child's peak memory is never below its parent's."""
+    began = time.perf_counter()
+    with subprocess.Popen(
+        list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    ) as process:
+        assert process.stdout is not None
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"{command} failed:\n{output}")
+    unit = 2**20 if sys.platform == "darwin" else 2**10
+    return Run(time.perf_counter() - began, usage.ru_maxrss / unit, output)
+
+
+def race(commands: dict[str, Sequence[object]], rounds: int) -> dict[str, Run]:
+    """Medians over rounds in which the commands take turns."""
+    runs = [{name: measure(command) for name, command in commands.items()} for _ in range(rounds)]
+    medians = {}
+    for name in commands:
+        seconds, mebibytes, outputs = zip(*(each[name] for each in runs), strict=True)
+        medians[name] = run = Run(statistics.median(seconds), max(mebibytes), outputs[-1])
+        print(f"{name:<44}{run.seconds:8.2f} s{run.mebibytes:7.0f} MiB  (first {seconds[0]:.2f} s)")
+    return medians
+
+
+def ratio(title: str, value: float) -> None:
+    print(f"  {title}: {value:.2f}")
+
+
+def start(args: argparse.Namespace) -> None:
+    day = args.workdir / "day/day.edf"
+    race({"--help": [*SLEEPJAX, "--help"], "inspect": [*SLEEPJAX, "inspect", day]}, args.rounds)
+
+
+def scoring(args: argparse.Namespace, what: str) -> list[object]:
+    return [*SLEEPJAX, "score", args.workdir / what, "--out", args.workdir / "out", "--overwrite"]
+
+
+def score(args: argparse.Namespace) -> None:
+    commands = {"score a day": scoring(args, "day"), "score ten files": scoring(args, "ten_files")}
+    if args.somnus:
+        files = ["--score", args.workdir / "day/day.edf", "--out", args.workdir / "somnus.csv"]
+        commands["somnus"] = [args.somnus, "-m", "somnus.predict", *files, "--eeg", 1, "--emg", 3]
+    day, ten, *peer = race(commands, args.rounds).values()
+    for somnus in peer:
+        ratio("a day, in somnus's times", day.seconds / somnus.seconds)
+        ratio("ten files, in somnus's throughputs", 10 * somnus.seconds / ten.seconds)
+
+
+def length(args: argparse.Namespace) -> None:
+    def preparing(what: str) -> list[object]:
+        (args.workdir / what / f"{what}.edf").touch()  # or the store would be reused
+        store = args.workdir / f"store_{what}"
+        return [
+            *SLEEPJAX,
+            "prepare",
+            args.workdir / what,
+            "--config",
+            "strided_cnn",
+            "--out",
+            store,
+        ]
+
+    for name in ("score", "prepare"):
+        commands = {
+            f"{name} {what}": scoring(args, what) if name == "score" else preparing(what)
+            for what in ("day", "ten_days")
+        }
+        one, ten = race(commands, 1).values()
+        ratio("time, in a day's", ten.seconds / one.seconds)
+        ratio("memory, in a day's", ten.mebibytes / one.mebibytes)
+
+
+def cnn(args: argparse.Namespace) -> None:
+    def inside(name: str, command: list[object]) -> dict[str, float]:
+        figures = json.loads(measure(command).output.splitlines()[-1])
+        print(f"{name:<20}", ", ".join(f"{key} {value:.0f}/s" for key, value in figures.items()))
+        return figures
+
+    ours = {
+        p: inside(p, [sys.executable, TOOLS / "benchmark_parts.py", "cnn", args.workdir, p])
+        for p in ("float32", "bfloat16")
+    }
+    day = race(
+        {
+            f"score a day, {p}": [
+                *scoring(args, "day"),
+                "--model",
+                args.workdir / "cnn",
+                "--precision",
+                p,
+            ]
+            for p in ours
+        },
+        1,
+    )
+    if args.torch:
+        peer = inside("PyTorch", [args.torch, TOOLS / "benchmark_torch.py"])
+        ratio("training, in PyTorch's speeds", ours["float32"]["training"] / peer["training"])
+        whole_command = day["score a day, float32"].seconds
+        ratio("our whole command, in its network's speeds", 21600 / peer["scoring"] / whole_command)
+
+
+def loader(args: argparse.Namespace) -> None:
+    print(measure([sys.executable, TOOLS / "benchmark_parts.py", "loader", args.workdir]).output)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("--workdir", type=Path, required=True)
+    parser.add_argument("--somnus", metavar="PYTHON")
+    parser.add_argument("--torch", metavar="PYTHON")
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    arguments = parser.parse_args()
+    if not (arguments.workdir / "ten_days/ten_days_labels.csv").exists():
+        measure([sys.executable, TOOLS / "benchmark_parts.py", "files", arguments.workdir])
+    for part in arguments.only:
+        globals()[part](arguments)

@@ -1,0 +1,115 @@
+"""The parts of benchmark.py that run inside sleepjax, each in a process of its own."""
+
+import json
+import shutil
+import sys
+import time
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+import jax
+import numpy as np
+
+from sleepjax.cli.runtime import tune_process
+from sleepjax.config import load_recipe
+from sleepjax.data.labelled import Origin
+from sleepjax.data.loader import Windows, training_batches
+from sleepjax.data.prepare import is_store, prepare
+from sleepjax.data.store import Store, open_store, write_store
+from sleepjax.io import write_edf, write_hypnogram
+from sleepjax.models.registry import outline_of
+from sleepjax.models.saved import Model, Spec, save_model
+from sleepjax.recording import Channel
+from sleepjax.simulate.animal import record_mouse
+from sleepjax.simulate.hypnograms import mouse_states
+from sleepjax.simulate.rig import Rig
+from sleepjax.training.start import fresh_weights
+from sleepjax.training.trainer import Trainer
+
+PAPER = load_recipe("strided_cnn")
+PAPERS_DAYS = 82
+
+
+def files(folder: Path) -> None:
+    """A simulated day of three channels at 400 Hz, ten copies of it, and it ten times over."""
+    rng = np.random.default_rng(0)
+    recording, labels = record_mouse(rng, mouse_states(rng, 86400), Rig(rate=400))
+
+    def repeated(channel: Channel, times: int) -> Channel:
+        day = channel.read()
+        return replace(
+            channel, n_samples=times * len(day), source=lambda a, b: day[np.arange(a, b) % len(day)]
+        )
+
+    for name, times in (("day", 1), ("ten_days", 10)):
+        channels = tuple(repeated(channel, times) for channel in recording.channels)
+        write_edf(replace(recording, channels=channels), folder / name / f"{name}.edf")
+        longer = replace(
+            labels, stages=np.tile(labels.stages, times), artifact=np.tile(labels.artifact, times)
+        )
+        write_hypnogram(longer, folder / name / f"{name}_labels.csv")
+    (folder / "ten_files").mkdir(exist_ok=True)
+    for number in range(10):
+        shutil.copy(folder / "day/day.edf", folder / f"ten_files/day{number}.edf")
+
+
+def _day_store(folder: Path) -> Store:
+    return prepare(folder / "day", folder / "store_day", PAPER.preprocess, PAPER.stages)
+
+
+def cnn(folder: Path, precision: str) -> None:
+    store, spec = (
+        _day_store(folder),
+        Spec(PAPER.architecture, PAPER.model, PAPER.stages, PAPER.preprocess),
+    )
+    recipe, weights, everything = (
+        replace(PAPER, precision=precision),
+        fresh_weights(spec, 0),
+        store.stages >= 0,
+    )
+    save_model(Model(spec, weights), folder / "cnn")
+    trainer = Trainer(recipe, recipe.train, spec, outline_of(spec), store, everything, everything)
+    state, seconds = trainer.initial_state(weights), []
+    for batch in islice(trainer.batches(0), 5):
+        began = time.perf_counter()
+        state, _ = jax.block_until_ready(trainer.train_step(state, batch))
+        seconds.append(time.perf_counter() - began)
+    print(json.dumps({"training": PAPER.train.batch_size / np.median(seconds[1:])}))
+
+
+def loader(folder: Path) -> None:
+    """With the paper's sampling and every augmentation of `quick`, from a day and from 82."""
+    day, large = _day_store(folder), folder / "store_paper"
+    if not is_store(large):
+        copies = (
+            replace(next(day.recordings_of(day.subjects)), origin=Origin(str(i), str(i)))
+            for i in range(PAPERS_DAYS)
+        )
+        write_store(large, copies, PAPER.preprocess, PAPER.stages, "copies of a simulated day")
+    augment, steps = load_recipe("strided_cnn:quick").augment, 2000
+    for store in (day, open_store(large)):
+        windows = Windows(store, store.stages >= 0, (2, 2), 1)
+        for seed, visit in enumerate(("first", "second")):
+            began = time.perf_counter()
+            count = sum(
+                len(b.signals)
+                for b in training_batches(windows, PAPER.train, augment, seed, range(steps))
+            )
+            rate = count / (time.perf_counter() - began)
+            print(
+                f"{len(store.stages):>9,} epochs, {visit} run: {rate:,.0f} windows/s, {_own_memory()}"
+            )
+
+
+def _own_memory() -> str:
+    """Without the mapped store, whose pages the system drops when it needs them."""
+    status = Path("/proc/self/status")
+    if not status.exists():
+        return "memory unknown"
+    return f"{int(status.read_text().split('RssAnon:')[1].split()[0]) // 1024} MiB of its own"
+
+
+if __name__ == "__main__":
+    tune_process()
+    globals()[sys.argv[1]](Path(sys.argv[2]), *sys.argv[3:])
