@@ -13,7 +13,7 @@ def get_config() -> ConfigDict:
     config.train = phase(
         batch_size=32,
         targets=64,
-        cycles=7,
+        cycles=5,
         cycle_steps=1000,
         select="loss",
         learning_rate=3e-3,
@@ -26,7 +26,7 @@ def get_config() -> ConfigDict:
 
 
 def quick(config: ConfigDict) -> None:
-    config.model.update(width=32, dropout=0.2)
+    config.model.update(width=32, dropout=0.2, summary=False)
     config.augment.shift = 0.25
     targets = max(1, round(240 / config.preprocess.epoch_seconds))
     config.train.update(batch_size=16, targets=targets, cycles=6, cycle_steps=100)

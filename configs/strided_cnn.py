@@ -27,6 +27,8 @@ def get_config() -> ConfigDict:
 
 def quick(config: ConfigDict) -> None:
     config.model.kernels = 32
+    if config.preprocess.epoch_seconds > 10:
+        config.model.update(kernels=24, neighbours=1)
     config.preprocess.channels = ("EEG", "EMG")
     config.augment.update(shift=0.25, flip=True, gain=1.4)
     config.train.update(batch_size=32, reference_batch=32, cycles=6, cycle_steps=100)

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from study import Study, accuracy_and_f1, arguments
 
+from sleepjax.cli import exit_status
 from sleepjax.models.saved import Model, load_model
 from sleepjax.training.crossval import Plan
 from sleepjax.training.evaluation import evaluate_data
@@ -100,4 +101,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    raise SystemExit(exit_status(main))

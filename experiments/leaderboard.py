@@ -6,6 +6,7 @@ import numpy as np
 from study import Study, arguments
 
 from sleepjax import load_model, score
+from sleepjax.cli import exit_status
 from sleepjax.config import config_names
 from sleepjax.data.sources import find_sources
 from sleepjax.training.crossval import train_and_test
@@ -61,4 +62,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    raise SystemExit(exit_status(main))

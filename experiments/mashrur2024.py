@@ -2,6 +2,7 @@
 
 from study import Study, accuracy_and_f1, arguments
 
+from sleepjax.cli import exit_status
 from sleepjax.training.crossval import Plan
 from sleepjax.training.summary import figure
 
@@ -27,4 +28,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    raise SystemExit(exit_status(main))

@@ -6,6 +6,7 @@ last run on all of them gives a model to use.
 
 from study import Study, accuracy_and_f1, arguments
 
+from sleepjax.cli import exit_status
 from sleepjax.models.saved import load_model
 from sleepjax.training.crossval import Plan
 from sleepjax.training.evaluation import evaluate
@@ -32,4 +33,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    raise SystemExit(exit_status(main))

@@ -3,6 +3,8 @@
 from study import Study, arguments
 
 from sleepjax.analysis.agreement import Metrics
+from sleepjax.cli import exit_status
+from sleepjax.errors import SleepjaxError
 from sleepjax.recipe import Recipe
 from sleepjax.training.evaluation import evaluate
 from sleepjax.training.run import train
@@ -34,7 +36,9 @@ def measure(study: Study, name: str, recipe: Recipe, part: str) -> Metrics:
     model = train(recipe, store, folder)
     subjects = getattr(RunRecord.read(folder).split, part)
     if not subjects:
-        raise SystemExit(f"{study.data} has too few subjects for a {part} set. Give four or more.")
+        raise SleepjaxError(
+            f"{study.data} has too few subjects for a {part} set. Give four or more."
+        )
     return evaluate(model, store.recordings_of(subjects), f"the {part} split")
 
 
@@ -80,4 +84,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    raise SystemExit(exit_status(main))

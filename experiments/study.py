@@ -47,8 +47,6 @@ class Study:
         self.data, self.out = self.args.data, self.args.out
         self.reading = model_options.reading_options(self.args)
         tune_process()
-        logging.basicConfig(format="%(message)s")
-        logging.getLogger("sleepjax").setLevel(logging.INFO)
 
     def recipe(self, config: str, *overrides: str, channels: str | None = None) -> Recipe:
         name, _, own = config.partition(":")

@@ -22,7 +22,7 @@ def experiment(monkeypatch, tmp_path):
         monkeypatch.syspath_prepend(EXPERIMENTS)
         words = ["--data", data, "--out", tmp_path / "out", "--steps", 60, *more]
         monkeypatch.setattr(sys, "argv", [name, *map(str, words)])
-        runpy.run_path(str(EXPERIMENTS / f"{name}.py"), run_name="__main__")
+        runpy.run_path(str(EXPERIMENTS / f"{name}.py"))["main"]()
         assert "simulated" in (tmp_path / f"out/{table}.md").read_text()
         with (tmp_path / f"out/{table}.csv").open(encoding="utf-8-sig") as file:
             return list(csv.DictReader(file))

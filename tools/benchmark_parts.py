@@ -98,7 +98,7 @@ def loader(folder: Path) -> None:
             )
             rate = count / (time.perf_counter() - began)
             print(
-                f"{len(store.stages):>9,} epochs, {visit} run: {rate:,.0f} windows/s, {_own_memory()}"
+                f"{len(store.stages):>9,} epochs, {visit}: {rate:,.0f} windows/s, {_own_memory()}"
             )
 
 

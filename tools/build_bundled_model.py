@@ -1,10 +1,9 @@
-"""Rebuilds the bundled mouse model from the simulator alone. It takes 20 minutes on two cores.
+"""Rebuilds the bundled mouse model from the simulator alone. It takes half an hour on a CPU.
 
 python tools/build_bundled_model.py
 """
 
 import argparse
-import logging
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +13,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from tqdm import trange
 
+from sleepjax.cli import exit_status
 from sleepjax.cli.runtime import tune_process
 from sleepjax.config import load_recipe
 from sleepjax.data.labelled import Labelled, Origin, label
@@ -62,12 +62,10 @@ def simulated_mice(count: int, settings: Preprocessing) -> Iterator[Labelled]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workdir", type=Path, default=Path("runs/bundled"))
-    parser.add_argument("--mice", type=int, default=6000)
+    parser.add_argument("--mice", type=int, default=5000)
     parser.add_argument("--out", type=Path, default=BUNDLED)
     args, overrides = parser.parse_known_args()
     tune_process()
-    logging.basicConfig(format="%(message)s")
-    logging.getLogger("sleepjax").setLevel(logging.INFO)
 
     small_shares = ["split.test_fraction=0.05", "split.validation_fraction=0.05"]
     recipe = load_recipe("spectral_tcn", small_shares + overrides)
@@ -85,4 +83,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    raise SystemExit(exit_status(main))

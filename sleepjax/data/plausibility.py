@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from sleepjax.errors import warn
 from sleepjax.hypnogram import Hypnogram
-from sleepjax.preprocess.bandpower import EEG_HERTZ, eeg_powers
+from sleepjax.preprocess.bandpower import EEG_HERTZ, FAST, eeg_powers
 from sleepjax.preprocess.quality import Fault
 from sleepjax.recording import Recording
 
@@ -32,7 +32,7 @@ def warn_if_implausible(recording: Recording, labels: Hypnogram, origin: object)
     delta = np.where(faults == Fault.NONE, powers[:, EEG_HERTZ <= 4].mean(axis=1), np.nan)
     if "NREM" not in labels.stage_set:
         # A waking person's eyes and limbs make delta too, but with plenty of beta.
-        delta -= powers[:, EEG_HERTZ >= 15].mean(axis=1)
+        delta -= powers[:, FAST].mean(axis=1)
 
     gain = _delta_gain(delta, sign)
     if np.isnan(gain):

@@ -1,10 +1,12 @@
 """Dilated convolutions over band powers, one step a second, with two minutes to either side."""
 
 import jax.numpy as jnp
+import numpy as np
 from flax import nnx
 from jax import Array
 
 from sleepjax.models.contract import Geometry, Network, Output, Signals
+from sleepjax.preprocess.settings import SUMMARY_COLUMNS
 
 
 class DilatedBlock(nnx.Module):
@@ -31,8 +33,11 @@ class SpectralTCN(Network):
         width: int = 48,
         dilations: tuple[int, ...] = (1, 2, 4, 8, 16, 32, 64),
         dropout: float = 0.1,
+        summary: bool = True,
         rngs: nnx.Rngs,
     ) -> None:
+        """Leave `summary` out with few recordings: it would only tell them apart."""
+        self.hidden_columns = () if summary else SUMMARY_COLUMNS
         self.reach = sum(dilations)
         self.context = (-(-self.reach // geometry.time),) * 2
         self.expand = nnx.Linear(geometry.channels, 2 * width, rngs=rngs)
@@ -47,6 +52,8 @@ class SpectralTCN(Network):
     def __call__(self, signals: Signals, rngs: nnx.Rngs | None = None) -> Output:
         batch, _, time, channels = signals.shape
         seconds = signals.reshape(batch, -1, channels)
+        if self.hidden_columns:
+            seconds *= ~np.isin(np.arange(channels), self.hidden_columns)
         margin = self.context[0] * time
 
         def targets_and(extra: int) -> Array:

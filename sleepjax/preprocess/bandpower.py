@@ -17,6 +17,7 @@ from sleepjax.recording import Channel, Samples
 
 EEG_HERTZ = np.array([*np.arange(1, 10.1, 0.75), 11, 12.25, 13.75, 15.5, 17.5, 20, 22.5])
 """Centres of triangular bands, each reaching to its neighbours."""
+SLOW, FAST = (EEG_HERTZ >= 1.5) & (EEG_HERTZ <= 6), EEG_HERTZ >= 15
 LOWEST_RATE = 90.0
 _EEG_BINS = tuple(np.arange(0.5, 25, 0.5))
 _TRIANGLES = np.stack(
@@ -33,8 +34,7 @@ _ROUNDING = 1e-12
 """The power that float32 finds in a constant, relative to its square."""
 _EMG_WINDOWS_A_SECOND = 4
 _WHITE_SECONDS = 15
-_WHITE_SLOPE, _DOUBTFUL_SLOPE = 0.1, 0.45
-"""Log10 of the power at 2-6 Hz over that at 15-25 Hz. A brain's is about 1, white noise's 0."""
+_WHITE_SLOPE, DOUBTFUL_SLOPE = 0.1, 0.45
 
 
 class Powers(NamedTuple):
@@ -51,9 +51,9 @@ def eeg_powers(channel: Channel, first: int, count: int) -> Powers:
     power, means = _power(frames, _EEG_BINS, channel.rate)
     values = _log(power @ _TRIANGLES)
 
-    slow, fast = (EEG_HERTZ >= 1.5) & (EEG_HERTZ <= 6), EEG_HERTZ >= 15
-    slope = values[:, slow].mean(axis=1) - values[:, fast].mean(axis=1)
-    white = _white_noise(np.where(power.max(axis=1) > _ROUNDING * means**2, slope, np.nan))
+    white = _white_noise(
+        np.where(power.max(axis=1) > _ROUNDING * means**2, slope_of(values), np.nan)
+    )
     faults = epoch_faults(channel, 1, first, count)
     faults[white & (faults == Fault.NONE)] = Fault.DISCONNECTED
     return Powers(values[reach:-reach], faults)
@@ -75,6 +75,11 @@ def emg_powers(channel: Channel, first: int, count: int) -> Powers:
     return Powers(_log(np.stack(columns, axis=1)), faults)
 
 
+def slope_of(values: NDArray) -> NDArray:
+    """Log10 of the power at 2-6 Hz over that at 15-25 Hz: about 1 in a brain, 0 in white noise."""
+    return values[:, SLOW].mean(axis=1) - values[:, FAST].mean(axis=1)
+
+
 def _white_noise(slope: NDArray) -> NDArray[np.bool_]:
     """Where the spectrum is white, and all of a doubtful stretch that is mostly white."""
 
@@ -83,7 +88,7 @@ def _white_noise(slope: NDArray) -> NDArray[np.bool_]:
         votes = np.nan_to_num(np.sign(limit - slope))
         return sliding_window_view(votes, _WHITE_SECONDS).sum(axis=1) > 0
 
-    white, doubtful = mostly_below(_WHITE_SLOPE), mostly_below(_DOUBTFUL_SLOPE)
+    white, doubtful = mostly_below(_WHITE_SLOPE), mostly_below(DOUBTFUL_SLOPE)
     stretch = np.cumsum(np.diff(doubtful, prepend=doubtful[0]))
     return white | (np.bincount(stretch, white) / np.bincount(stretch) > 0.5)[stretch]
 

@@ -11,6 +11,8 @@ from sleepjax.errors import SleepjaxError
 from sleepjax.recording import ROLES, Channel, Recording
 
 SPECTRAL_COLUMNS = 62
+SUMMARY_COLUMNS = (*range(20, 50), *range(57, 61))
+"""Those of the spectra that describe the surrounding hours, not the second."""
 FEATURE_COLUMNS = {"EEG": 9, "EMG": 13, "EOG": 15}
 _SLOT = re.compile(rf"({'|'.join(ROLES)})([1-9]\d*)?")
 

@@ -16,7 +16,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sleepjax.errors import SleepjaxError, warn
-from sleepjax.preprocess.bandpower import EEG_HERTZ, LOWEST_RATE, Powers, eeg_powers, emg_powers
+from sleepjax.preprocess.bandpower import (
+    DOUBTFUL_SLOPE,
+    EEG_HERTZ,
+    LOWEST_RATE,
+    SLOW,
+    Powers,
+    eeg_powers,
+    emg_powers,
+    slope_of,
+)
 from sleepjax.preprocess.quality import Fault
 from sleepjax.preprocess.settings import SPECTRAL_COLUMNS, Block, Preprocessing
 from sleepjax.recording import Channel, Recording
@@ -28,6 +37,7 @@ REACH = 4
 _POOLED_SECONDS = 4
 _EEG_COLUMNS = 51
 _LARGEST = 4.0
+_USUAL = (-0.4, 1.0)
 _SILENT = -2.0
 """Log10. No stage is a hundred times weaker than the median; a loose cable is."""
 
@@ -43,7 +53,7 @@ def spectral_blocks(
 
     left_over = np.zeros((0, SPECTRAL_COLUMNS), np.float32), np.zeros(0, np.uint8)
     for index in range(-(-seconds // SPAN)):
-        eeg, faults = _merge([_mark_silence(channel.span(index)) for channel in brain])
+        eeg, faults = _merge([_judge_by_level(channel.span(index)) for channel in brain])
         features = np.zeros((len(eeg), SPECTRAL_COLUMNS), np.float32)
         features[:, :_EEG_COLUMNS] = eeg
         if muscle:
@@ -149,10 +159,14 @@ def _percentiles(courses: NDArray, levels: list[int]) -> NDArray:
     return (below + places % 1 * (above - below)).T
 
 
-def _mark_silence(eeg: Powers) -> Powers:
-    silent = eeg.values[:, : len(EEG_HERTZ)].mean(axis=1) < _SILENT
-    faults = np.where(silent & (eeg.faults == Fault.NONE), Fault.DISCONNECTED, eeg.faults)
-    return Powers(eeg.values, faults.astype(np.uint8))
+def _judge_by_level(eeg: Powers) -> Powers:
+    """A silent EEG is disconnected too. A white one is not, if its slow waves are as usual."""
+    relative, shape = np.split(eeg.values[:, : 2 * len(EEG_HERTZ)], 2, axis=1)
+    faults, slow = eeg.faults.copy(), relative[:, SLOW].mean(axis=1)
+    usual = (slow > _USUAL[0]) & (slow < _USUAL[1]) & (slope_of(shape) > DOUBTFUL_SLOPE)
+    faults[usual & (faults == Fault.DISCONNECTED)] = Fault.NONE  # muscle fills the upper bands
+    faults[(relative.mean(axis=1) < _SILENT) & (faults == Fault.NONE)] = Fault.DISCONNECTED
+    return Powers(eeg.values, faults)
 
 
 def _merge(channels: list[Powers]) -> Powers:

@@ -25,6 +25,8 @@ class Behaviour:
     """Brings waking theta."""
     resting: NDArray
     """Quiet wake, with some slow activity and little movement."""
+    busy: NDArray
+    """Eating, grooming and the like, which can make the waking EEG as large as that of NREM."""
     moving: NDArray
     tone: NDArray
     """Postural muscle tone: 1 awake, 0 in settled NREM."""
@@ -40,7 +42,7 @@ class Behaviour:
 def behave(rng: Generator, states: NDArray) -> Behaviour:
     n = len(states)
     awake, asleep, dreaming = states == WAKE, states == NREM, states == REM
-    depth, rem, prelude, rest, startle = _bout_shapes(rng, states)
+    depth, rem, prelude, rest, startle, roused = _bout_shapes(rng, states)
 
     pressure = np.exp(0.18 * wander(rng, n, 3000) + rng.uniform(0, 0.12) * wander(rng, n, 40))
     turns = np.cumsum(np.exp(0.4 * wander(rng, n, 30))) / (TICKS * rng.uniform(40, 65))
@@ -64,8 +66,9 @@ def behave(rng: Generator, states: NDArray) -> Behaviour:
         * calm
         * (1 + rng.uniform(0.1, 0.4) * infraslow + rng.uniform(0, 0.7) * prelude),
         rem=np.maximum(rem, rng.uniform(0.1, 0.6) * prelude),
-        exploring=active * purpose,
+        exploring=np.maximum(active * purpose, rng.uniform(0, 0.9) * roused),
         resting=awake * (1 - active) * (1 - np.minimum(1, 2 * startle)),
+        busy=np.maximum(active, 0.3 * awake) * np.maximum(0, wander(rng, n, 25) + 0.3),
         moving=active * bursts + 0.5 * fidgets * awake + startle * bursts + 0.15 * stirring,
         tone=np.where(awake, stance, settle * rng.uniform(0.1, 0.7) * ~dreaming),
         twitches=events(rng, twitch_rate + asleep / 400, 0.25, 0.7),
@@ -75,8 +78,8 @@ def behave(rng: Generator, states: NDArray) -> Behaviour:
 
 def _bout_shapes(rng: Generator, states: NDArray) -> NDArray:
     """Falling asleep and entering REM are gradual; waking is abrupt and starts with a jerk."""
-    shapes = np.zeros((5, len(states)))
-    depth, rem, prelude, rest, startle = shapes
+    shapes = np.zeros((6, len(states)))
+    depth, rem, prelude, rest, startle, roused = shapes
     bouts = bouts_of(states)
     for index, (state, start, stop) in enumerate(bouts):
         since = np.arange(stop - start) / TICKS
@@ -90,13 +93,15 @@ def _bout_shapes(rng: Generator, states: NDArray) -> NDArray:
             if not last and (bouts[index + 1][0] == REM or rng.random() < 0.12):
                 prelude[bout] = np.exp(-until / log_uniform(rng, 5, 25))
         elif state == REM:
-            fading = 0.0 if first else np.exp(-since / log_uniform(rng, 1.5, 8))
-            rem[bout], depth[bout] = 1 - 0.35 * fading, rng.uniform(0.2, 0.5) * fading
+            fading = 0.0 if first else np.exp(-since / log_uniform(rng, 1.5, 15))
+            rem[bout] = (1 - 0.35 * fading) * rng.uniform(0.7, 1.1)
+            depth[bout] = rng.uniform(0.2, 0.55) * fading + rng.uniform(0, 0.2) * (length < 60)
         else:
             if not last:
                 rest[bout] = np.exp(-((until / min(log_uniform(rng, 8, 120), length / 2)) ** 2))
-                depth[bout] = rng.uniform(0.1, 0.45) * np.exp(-until / log_uniform(rng, 1, 8))
+                depth[bout] = rng.uniform(0.1, 0.55) * np.exp(-until / log_uniform(rng, 1, 20))
             if not first:
                 startle[bout] = rng.lognormal(-0.4, 0.8) * np.exp(-since / log_uniform(rng, 1, 6))
-                depth[bout] += rng.uniform(0, 0.3) * (length < 20)
+                roused[bout] = rng.uniform(0.3, 1) * np.exp(-since / log_uniform(rng, 5, 40))
+                depth[bout] = np.maximum(depth[bout], rng.uniform(0, 0.45) * (length < 20))
     return shapes

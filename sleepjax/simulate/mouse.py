@@ -27,6 +27,7 @@ class Cortex:
     rem: NDArray
     resting: NDArray
     exploring: NDArray
+    busy: NDArray
     rem_hertz: float
     wake_hertz: float
     rem_theta: float
@@ -49,7 +50,7 @@ class Cortex:
         slow = np.array([u(0.3, 1), u(0.7, 1.1), 1, u(0.8, 1.1), u(0.45, 1), 0.4, 0.25, 0.15, 0, 0])
         dream = [u(-0.45, 0.05)] * 2 + [u(-0.35, 0.1), u(-0.2, 0.2), u(0, 0.25)]
         dream += [u(-0.05, 0.25)] * 2 + [u(-0.1, 0.3)] * 2 + [0.1]
-        rem_theta = log_uniform(rng, 0.8, 1.7) * 3.2**parietal
+        rem_theta = log_uniform(rng, 0.7, 1.7) * 3.2**parietal
         rem_hertz = u(6.3, 8.2)
         return cls(
             background=2.3 - np.log10(1 + (HERTZ / knee) ** exponent),
@@ -57,9 +58,10 @@ class Cortex:
             sigma=u(0.05, 0.4) * bump(u(10, 13), u(3, 5)) + u(0, 0.25) * bump(19, 6),
             rem=np.interp(HERTZ, knots, dream),
             resting=u(0, 0.45) * bump(u(2, 6), u(1.2, 2.5)) + u(-0.1, 0.15) * bump(12, 10),
-            exploring=u(-0.25, 0.15) * bump(2, 2) + u(0, 0.25) * bump(50, 20),
+            exploring=u(-0.4, 0.15) * bump(2, 2) + u(-0.1, 0.2) * bump(18, 8),
+            busy=u(0, 0.45) * bump(u(1, 8), u(4, 14)),
             rem_hertz=rem_hertz,
-            wake_hertz=rem_hertz + u(0.4, 1.8),
+            wake_hertz=rem_hertz + u(-0.2, 1.8),
             rem_theta=rem_theta,
             wake_theta=rem_theta * u(0.25, 1.0),
             theta_wobble=u(0.35, 1.2),
@@ -83,11 +85,12 @@ class Neck:
 
     @classmethod
     def random(cls, rng: Generator) -> Self:
+        movement = log_uniform(rng, 1.8, 16)
         return cls(
             waking_tone=log_uniform(rng, 1.2, 3.5),
-            movement=log_uniform(rng, 2.5, 16),
+            movement=movement,
             atonia=rng.uniform(0.45, 1),
-            twitch=log_uniform(rng, 0.7, 5),
+            twitch=movement * log_uniform(rng, 0.08, 0.5),
             posture=log_uniform(rng, 0.04, 0.35),
         )
 
@@ -100,6 +103,7 @@ def eeg(rng: Generator, site: Cortex, doing: Behaviour, rate: int) -> NDArray[np
         (doing.rem, site.rem),
         (doing.resting * np.exp(0.5 * wander(rng, n, 8)), site.resting),
         (doing.exploring, site.exploring),
+        (doing.busy, site.busy),
         (0.05 * doing.drift + 0.5 * site.restlessness * wander(rng, n, 20), np.ones_like(HERTZ)),
         (site.restlessness * wander(rng, n, 2) * (0.7 + doing.slow_waves), bump(6, 12)),
         (site.restlessness * wander(rng, n, 3), bump(1.5, 2.5)),
@@ -116,7 +120,7 @@ def eeg(rng: Generator, site: Cortex, doing: Behaviour, rate: int) -> NDArray[np
     phasic = np.maximum(0, wander(rng, n, 4) - 0.8) * doing.rem
     pace = site.wake_hertz + 0.8 * (doing.exploring - 0.7) + 0.4 * wander(rng, n, 3)
     hertz = np.where(doing.awake > 0, pace, site.rem_hertz + 0.25 * wander(rng, n, 6) + phasic)
-    hertz += site.theta_wobble * (1 + 0.4 * doing.awake) * wander(rng, n, 0.25)
+    hertz += site.theta_wobble * (1 + 0.2 * doing.awake) * wander(rng, n, 0.25)
     theta = site.rem_theta * doing.rem * (1 + 0.3 * phasic) + site.wake_theta * doing.exploring
     theta *= np.exp(0.22 * wander(rng, n, 0.6) + 0.18 * wander(rng, n, 5))
     signal += noise.rhythm(hertz, theta * background_amplitude(7.5), rate, site.harmonic)
