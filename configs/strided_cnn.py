@@ -27,9 +27,14 @@ def get_config() -> ConfigDict:
 
 def quick(config: ConfigDict) -> None:
     config.model.kernels = 32
-    if config.preprocess.epoch_seconds > 10:
-        config.model.update(kernels=24, neighbours=1)
     config.preprocess.channels = ("EEG", "EMG")
     config.augment.update(shift=0.25, flip=True, gain=1.4)
     config.train.update(batch_size=32, reference_batch=32, cycles=6, cycle_steps=100)
     config.train.update(warmup=0.1, cooldown=0.5)
+    if config.preprocess.epoch_seconds == 30:
+        # A night has few epochs: the mean of one epoch's 113 steps leaves little to memorise, and
+        # rebalancing would repeat its handful of REM epochs. Slow drift differs between people.
+        config.model.update(kernels=24, neighbours=0, pool=113)
+        config.preprocess.high_pass = 1.0
+        config.augment.update(shift=0.5, gain=2.0)
+        config.train.shares = {}
