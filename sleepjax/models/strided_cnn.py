@@ -24,7 +24,6 @@ class StridedCNN(Network):
         rngs: nnx.Rngs,
     ) -> None:
         """`pool` averages that many steps ahead of the classifier; the paper does not."""
-        self.pool = pool
         self.context = (neighbours, neighbours)
         self.n_stages, self.artifact_head = geometry.stages, artifact_head
         self.input_norm = BatchNorm(geometry.channels, rngs=rngs)
@@ -37,12 +36,13 @@ class StridedCNN(Network):
             )
             self.norms.append(BatchNorm(kernels, rngs=rngs))
             width, steps = kernels, (steps - KERNEL_SIZE) // stride + 1
-        self.window_steps = steps // pool * pool
         self.epoch_steps, misfit = divmod(geometry.time, 2 ** (layers // 2))
-        require_input(steps >= pool and not misfit, "strided_cnn")
+        require_input(steps > 0 and not misfit, "strided_cnn")
+        self.pool = min(pool, steps)
+        self.window_steps = steps - steps % self.pool
 
         self.conv_dropout, self.dropout = nnx.Dropout(conv_dropout), nnx.Dropout(dropout)
-        self.fc1 = nnx.Linear(steps // pool * width, hidden, rngs=rngs)
+        self.fc1 = nnx.Linear(steps // self.pool * width, hidden, rngs=rngs)
         self.fc2 = nnx.Linear(hidden, geometry.stages + artifact_head, rngs=rngs)
 
     def __call__(self, signals: Signals, rngs: nnx.Rngs | None = None) -> Output:
@@ -55,7 +55,11 @@ class StridedCNN(Network):
 
         # An epoch is a whole number of strides, so neighbouring windows share their feature maps.
         x = windows(x, self.window_steps, self.epoch_steps)
-        x = x.reshape(*x.shape[:2], -1, self.pool, x.shape[-1]).mean(axis=3).reshape(*x.shape[:2], -1)
+        x = (
+            x.reshape(*x.shape[:2], -1, self.pool, x.shape[-1])
+            .mean(axis=3)
+            .reshape(*x.shape[:2], -1)
+        )
         embedding = nnx.relu(self.fc1(self.dropout(x, rngs=rngs)))
         logits = self.fc2(self.dropout(embedding, rngs=rngs))
         artifact_logit = logits[..., -1] if self.artifact_head else None

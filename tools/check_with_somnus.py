@@ -1,0 +1,43 @@
+"""An outsider's view of the simulator: how well somnus-eeg, trained on real mice, scores ours.
+
+python tools/check_with_somnus.py SOMNUS_PYTHON
+"""
+
+import argparse
+import subprocess
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from sleepjax import SleepjaxWarning, read_hypnogram, read_recording, score
+from sleepjax.analysis.agreement import agreement
+from sleepjax.simulate.cohort import write_cohort
+from sleepjax.stages import MOUSE, UNKNOWN
+
+
+def somnus_stages(python: str, path: Path) -> np.ndarray:
+    out = path.with_suffix(".somnus")
+    options = ["--score", str(path), "--eeg", "EEG1", "--emg", "EMG", "--out", str(out)]
+    subprocess.run([python, "-m", "somnus.predict", *options], check=True, capture_output=True)
+    one_hot = np.loadtxt(out, delimiter=",", skiprows=1, usecols=(1, 2, 3))
+    return np.where(one_hot.any(axis=1), one_hot.argmax(axis=1), UNKNOWN)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("python")
+    python = parser.parse_args().python
+    warnings.simplefilter("ignore", SleepjaxWarning)
+    with tempfile.TemporaryDirectory() as folder:
+        for path in write_cohort(Path(folder), subjects=12, hours=3, seed=7, varied_rigs=True):
+            if read_recording(path).with_role("EMG"):
+                labels = read_hypnogram(path.with_name(f"{path.stem}_labels.csv")).stages
+                both = somnus_stages(python, path), score(path).hypnogram.stages
+                theirs, ours = (agreement(labels, stages, MOUSE)["kappa"] for stages in both)
+                print(f"{path.stem}: kappa of somnus {theirs:.2f}, of the bundled model {ours:.2f}")
+
+
+if __name__ == "__main__":
+    main()
