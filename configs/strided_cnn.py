@@ -38,3 +38,4 @@ def quick(config: ConfigDict) -> None:
         config.preprocess.high_pass = 1.0
         config.augment.update(shift=0.5, gain=2.0)
         config.train.shares = {}
+        config.train.update(cycles=3, cycle_steps=400, select="loss")

@@ -25,7 +25,7 @@ def record_mouse(
 ) -> tuple[Recording, Hypnogram]:
     """A new animal goes through `states` (one for each tick) while `rig` records it."""
     seconds, rate = len(states) // TICKS, rig.rate
-    sites = [mouse.Cortex.random(rng, parietal) for parietal in rig.sites]
+    sites = [mouse.Cortex.random(rng, parietal, rig.animal_variety) for parietal in rig.sites]
     neck, heart_hertz = mouse.Neck.random(rng), rng.uniform(6, 11)
     behaviour = behave(rng, states)
 

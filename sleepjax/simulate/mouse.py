@@ -41,16 +41,22 @@ class Cortex:
     """How much the spectrum wanders within a stage."""
 
     @classmethod
-    def random(cls, rng: Generator, parietal: float) -> Self:
+    def random(cls, rng: Generator, parietal: float, variety: float) -> Self:
         """`parietal` runs from 0 (frontal: large slow waves) to 1 (over the hippocampus: theta)."""
-        u = rng.uniform
-        knee, exponent = log_uniform(rng, 2.5, 9), u(1.1, 2.4)
+
+        def u(low: float, high: float) -> float:
+            return variety * rng.uniform(low, high) + (1 - variety) * (low + high) / 2
+
+        def log_u(low: float, high: float) -> float:
+            return float(np.exp(u(np.log(low), np.log(high))))
+
+        knee, exponent = log_u(2.5, 9), u(1.1, 2.4)
         contrast = u(0.3, 0.9) + 0.2 * (1 - parietal)
         knots = [0, 1, 2.5, 4, 7, 10, 14, 20, 30, 45]
         slow = np.array([u(0.3, 1), u(0.7, 1.1), 1, u(0.8, 1.1), u(0.45, 1), 0.4, 0.25, 0.15, 0, 0])
         dream = [u(-0.45, 0.05)] * 2 + [u(-0.35, 0.1), u(-0.2, 0.2), u(0, 0.25)]
         dream += [u(-0.05, 0.25)] * 2 + [u(-0.1, 0.3)] * 2 + [0.1]
-        rem_theta = log_uniform(rng, 0.7, 1.7) * 3.2**parietal
+        rem_theta = log_u(0.7, 1.7) * 3.2**parietal
         rem_hertz = u(6.3, 8.2)
         return cls(
             background=2.3 - np.log10(1 + (HERTZ / knee) ** exponent),
@@ -67,8 +73,8 @@ class Cortex:
             theta_wobble=u(0.35, 1.2),
             harmonic=u(0.03, 0.22),
             spindle_hertz=u(9.5, 13.5),
-            spindles=log_uniform(rng, 0.4, 3),
-            restlessness=log_uniform(rng, 0.025, 0.13),
+            spindles=log_u(0.4, 3),
+            restlessness=log_u(0.025, 0.13),
         )
 
 

@@ -18,6 +18,8 @@ class Rig:
     rate: int = 256
     sites: tuple[float, ...] = (0.8, 0.2)
     """One for each EEG, from 0 (frontal) to 1 (parietal)."""
+    animal_variety: float = 0.5
+    """How much of the whole range its animals' EEGs span. One lab has one strain and surgeon."""
     gain: float = 1.0
     """Negative for inverted polarity."""
     unit: str = "uV"
@@ -57,6 +59,7 @@ class Rig:
                 rng.choice([100, 128, 200, 256, 400, 512], p=[0.1, 0.5, 0.2, 0.1, 0.05, 0.05])
             ),
             sites=tuple(rng.random(rng.choice([1, 2, 3], p=[0.75, 0.2, 0.05]))),
+            animal_variety=1.0,
             gain=gain * rng.choice([-1, 1]),
             unit="uV" if in_microvolts else "",
             eeg_band=(log_uniform(rng, 0.1, 2), log_uniform(rng, 16, 150)),

@@ -99,7 +99,7 @@ def _recipe(model: Model) -> Recipe:
         cycle_steps=STEPS,
         batch_size=devices.round_up(max(8, 32 // targets)),
         targets=targets,
-        learning_rate=1e-3,
+        learning_rate=3e-4,
         warmup=0.1,
         cooldown=0.6,
         max_norm=0.5,

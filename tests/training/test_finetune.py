@@ -13,19 +13,13 @@ from sleepjax.training import finetune
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no usable signal")
 
-# A clock that runs 35 % fast and an EMG lead full of EEG: the bundled model has seen neither.
-STRANGE_RIG = Rig(rate=256, sites=(0.7,), eeg_in_emg=12.0)
-CLAIMED_RATE = 256 / 1.35
-
-
-def strange_mouse(seed, hours):
-    rng = np.random.default_rng(seed)
-    recording, labels = record_mouse(rng, mouse_states(rng, 3600 * hours), STRANGE_RIG)
-    channels = tuple(replace(channel, rate=round(CLAIMED_RATE)) for channel in recording.channels)
-    stretched = replace(labels, epoch_seconds=4 * 256 / round(CLAIMED_RATE))
-    return replace(recording, channels=channels), stretched.on_grid(
-        4, int(channels[0].duration / 4)
-    )
+# Both lie far outside the ranges of Rig.random, which the bundled model was trained on.
+STRANGE_RIGS = {
+    "EMG full of EEG": Rig(sites=(0.5,), animal_variety=1, eeg_in_emg=60.0),
+    "EEG full of movement": Rig(
+        sites=(0.5,), animal_variety=1, muscle_in_eeg=3.0, cable_sway=4.0, has_emg=False
+    ),
+}
 
 
 def finetune_on(folder, labels_file, *more):
@@ -40,15 +34,13 @@ def finetune_on(folder, labels_file, *more):
     return main(["finetune", *map(str, words), *more])
 
 
-@pytest.mark.parametrize("seed", [0])
-def test_thirty_minutes_halve_the_error_on_a_strange_rig(tmp_path, capsys, seed):
-    recording, labels = strange_mouse(seed, hours=3)
+@pytest.mark.parametrize("rig", STRANGE_RIGS)
+def test_thirty_minutes_halve_the_error_on_a_strange_rig(tmp_path, capsys, rig):
+    rng = np.random.default_rng(2)
+    recording, labels = record_mouse(rng, mouse_states(rng, 4 * 3600), STRANGE_RIGS[rig])
     write_edf(recording, tmp_path / "m.edf")
-    # As a user would, label a half hour that holds every stage.
-    first = max(
-        range(0, 900, 50), key=lambda i: np.bincount(labels.stages[i : i + 450], minlength=3).min()
-    )
-    partly = np.where((np.arange(len(labels)) - first) // 450 == 0, labels.stages, -1)
+    minute = np.arange(len(labels)) % 600 / 15
+    partly = np.where(minute < 5, labels.stages, -1)  # five minutes in every forty
     write_hypnogram(
         replace(labels, stages=partly, artifact=np.full_like(partly, -1)), tmp_path / "l.csv"
     )
@@ -56,8 +48,10 @@ def test_thirty_minutes_halve_the_error_on_a_strange_rig(tmp_path, capsys, seed)
     assert "before: accuracy" in capsys.readouterr().out
 
     before, after = (score(recording, model) for model in (None, tmp_path / "model"))
-    errors = [np.mean((s.hypnogram.stages != labels.stages)[1400:]) for s in (before, after)]
-    print(errors)
+    errors = [
+        np.mean((s.hypnogram.stages != labels.stages)[(minute > 7) & (minute < 38)])
+        for s in (before, after)
+    ]
     assert errors[1] <= errors[0] / 2
     np.testing.assert_array_equal(before.p_artifact, after.p_artifact)
     assert finetune_on(tmp_path, "l.csv") == 2
