@@ -1,11 +1,12 @@
 """Every config on one split of the subjects: agreement, size and speed."""
 
 import time
+import warnings
 
 import numpy as np
 from study import Study, arguments
 
-from sleepjax import load_model, score
+from sleepjax import SleepjaxWarning, load_model, score
 from sleepjax.cli import exit_status
 from sleepjax.config import config_names
 from sleepjax.data.sources import find_sources
@@ -40,7 +41,8 @@ def main() -> None:
         seconds = []
         for _ in range(2):  # the first compiles
             began = time.perf_counter()
-            score(recording, model)
+            with warnings.catch_warnings(action="ignore", category=SleepjaxWarning):
+                score(recording, model)
             seconds.append(time.perf_counter() - began)
         rows.append(
             [

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 BUNDLED_NOTICE = (
-    "The bundled model was trained on simulated signals. It agrees with 97 % of the clear, "
+    "The bundled model was trained on simulated signals. It agrees with 99 % of the clear, "
     "model-labelled stretches of one real mouse: check its scores (sleepjax review) or fine-tune "
     "it before you publish."
 )

@@ -11,6 +11,7 @@ from sleepjax.recording import Channel
 
 MOST_MISSING = 0.1
 MOST_AT_THE_RAILS = 0.15
+_NEAR_SECONDS, _MOST_BROKEN_NEARBY = 60, 2 / 3
 _ENOUGH_SAMPLES = 50
 """Of each second, to tell whether it is flat or clipped."""
 
@@ -52,3 +53,12 @@ def epoch_faults(
         [Fault.MISSING, Fault.FLAT, Fault.CLIPPED],
         Fault.NONE,
     ).astype(np.uint8)
+
+
+def without_islands(faults: NDArray[np.uint8], epoch_seconds: float) -> NDArray[np.uint8]:
+    """What passes the rules in the midst of broken signal is no EEG either. Gaps do not count."""
+    reach, epochs = math.ceil(_NEAR_SECONDS / epoch_seconds), np.arange(len(faults))
+    first, end = np.maximum(epochs - reach, 0), np.minimum(epochs + reach + 1, len(faults))
+    broken = np.concatenate([[0], np.cumsum(faults > Fault.MISSING)])
+    surrounded = broken[end] - broken[first] > _MOST_BROKEN_NEARBY * (end - first)
+    return np.where(surrounded & (faults == Fault.NONE), np.uint8(Fault.DISCONNECTED), faults)

@@ -13,7 +13,7 @@ from sleepjax.hypnogram import Hypnogram, count_epochs
 from sleepjax.io import read_recording, require_one_animal
 from sleepjax.models.saved import Model, load_model
 from sleepjax.preprocess import preprocess
-from sleepjax.preprocess.quality import Fault
+from sleepjax.preprocess.quality import Fault, without_islands
 from sleepjax.recipe import PRECISIONS
 from sleepjax.scores import Scores
 from sleepjax.scoring import smoothing
@@ -69,6 +69,7 @@ def score(
         count = count_epochs(recording.duration, seconds)
         prediction = regrid(prediction, used.epoch_seconds, seconds, count)
     probabilities, p_artifact, faults = prediction
+    faults = without_islands(faults, seconds)
     _warn_of_faults(recording.name, faults)
     faulty, missing = faults != Fault.NONE, faults == Fault.MISSING
     probabilities[faulty] = np.nan

@@ -9,7 +9,6 @@ from sleepjax.io import write_edf, write_hypnogram, write_scores
 from sleepjax.simulate.animal import record_mouse
 from sleepjax.simulate.hypnograms import mouse_states
 from sleepjax.simulate.rig import Rig
-from sleepjax.training import finetune
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no usable signal")
 
@@ -58,16 +57,15 @@ def test_thirty_minutes_halve_the_error_on_a_strange_rig(tmp_path, capsys, rig):
     assert "exists" in capsys.readouterr().err
 
 
-def test_checked_epochs_alone_are_learnt_and_a_worse_model_is_announced(
-    mice, tmp_path, capsys, monkeypatch
-):
+def test_checked_epochs_alone_are_learnt_and_a_worse_model_is_announced(mice, tmp_path, capsys):
     (tmp_path / "m.edf").write_bytes((mice / "mouse01.edf").read_bytes())
     scores = score(tmp_path / "m.edf")
     checked = (np.arange(900) % 3 == 0) & (scores.hypnogram.stages >= 0)
-    write_scores(
-        replace(scores, hypnogram=replace(scores.hypnogram, checked=checked)), tmp_path / "r.csv"
-    )
-    monkeypatch.setattr(finetune, "STEPS", 20)
+    # Wrong where it learns and right where it is judged, in the last quarter.
+    stages = scores.hypnogram.stages
+    misleading = np.where(np.arange(900) < 600, np.int8([1, 2, 0, -1])[stages], stages)
+    reviewed = replace(scores.hypnogram, stages=misleading, checked=checked)
+    write_scores(replace(scores, hypnogram=reviewed), tmp_path / "r.csv")
     assert finetune_on(tmp_path, "r.csv", "--checked-only") == 0
-    assert "may be worse" in capsys.readouterr().err  # nothing beats the model on its own scores
+    assert "may be worse" in capsys.readouterr().err
     assert f"then {checked.sum()} epochs" in load_model(tmp_path / "model").description
