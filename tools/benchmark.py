@@ -127,7 +127,8 @@ def cnn(args: argparse.Namespace) -> None:
     )
     if args.torch:
         peer = inside("PyTorch", [args.torch, TOOLS / "benchmark_torch.py"])
-        ratio("training, in PyTorch's speeds", ours["float32"]["training"] / peer["training"])
+        for work, speed in peer.items():
+            ratio(f"{work}, in PyTorch's speeds", ours["float32"][work] / speed)
         whole_command = day["score a day, float32"].seconds
         ratio("our whole command, in its network's speeds", 21600 / peer["scoring"] / whole_command)
 

@@ -21,6 +21,7 @@ from sleepjax.io import write_edf, write_hypnogram
 from sleepjax.models.registry import outline_of
 from sleepjax.models.saved import Model, Spec, save_model
 from sleepjax.recording import Channel
+from sleepjax.scoring.inference import predict
 from sleepjax.simulate.animal import record_mouse
 from sleepjax.simulate.hypnograms import mouse_states
 from sleepjax.simulate.rig import Rig
@@ -75,7 +76,16 @@ def cnn(folder: Path, precision: str) -> None:
         began = time.perf_counter()
         state, _ = jax.block_until_ready(trainer.train_step(state, batch))
         seconds.append(time.perf_counter() - began)
-    print(json.dumps({"training": PAPER.train.batch_size / np.median(seconds[1:])}))
+    model, (day,) = Model(spec, weights), store.recordings_of(store.subjects)
+    blocks = list(day.blocks)
+    predict(model, blocks[:1], precision)
+    began = time.perf_counter()
+    scoring = len(predict(model, blocks, precision).faults) / (time.perf_counter() - began)
+    print(
+        json.dumps(
+            {"training": PAPER.train.batch_size / np.median(seconds[1:]), "scoring": scoring}
+        )
+    )
 
 
 def loader(folder: Path) -> None:

@@ -1,6 +1,8 @@
 """Settings of the whole process that make commands faster. As a library, sleepjax makes none."""
 
+import atexit
 import ctypes
+import gc
 import os
 import platform
 import sys
@@ -13,8 +15,10 @@ _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 def tune_process() -> None:
     _keep_freed_memory()
     _cache_compilation()
-    # A thread that reads signals needs the interpreter briefly and often, also during imports.
-    sys.setswitchinterval(1e-4)
+    # JAX's imports make a million objects that live on. Searching them for cycles, again and
+    # again and once more at exit, is wasted time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 def _cache_compilation() -> None:

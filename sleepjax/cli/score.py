@@ -3,18 +3,11 @@
 import argparse
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING
-
-import numpy as np
 
 from sleepjax import io
 from sleepjax.cli import options
 from sleepjax.cli.runtime import tune_process
 from sleepjax.errors import SleepjaxError
-from sleepjax.scores import Scores
-
-if TYPE_CHECKING:
-    from sleepjax.models.saved import Model
 
 log = logging.getLogger(__name__)
 
@@ -47,52 +40,22 @@ def run(args: argparse.Namespace) -> None:
     paths = io.find_recordings(args.recordings)
     tune_process()
     from sleepjax.models.saved import load_model
+    from sleepjax.scoring.batch import Job, score_files
 
     model = load_model(args.model)
     if args.model is None:
         log.info(BUNDLED_NOTICE)
+    reading = options.recording_options(args)
+    scoring = {name: getattr(args, name) for name in ("epoch_seconds", "smooth", "precision")}
+    job = Job(model, args.out, reading | scoring, args.format, args.overwrite)
     failures = []
-    for path, stem in zip(paths, io.output_stems(paths), strict=True):
-        try:
-            _score_file(path, stem, model, args)
-        except (SleepjaxError, OSError) as error:
-            if len(paths) == 1:
-                raise
-            log.warning("%s could not be scored; going on", path)
-            failures.append(f"  {error}")
+    for outcome in score_files(job, paths, tune_process):
+        for warning in outcome.warnings:
+            log.warning("warning: %s", warning)
+        if outcome.error:
+            failures.append(outcome.error)
+        else:
+            print(outcome.summary, flush=True)
     if failures:
-        raise SleepjaxError(
-            f"{len(failures)} of {len(paths)} recordings failed:\n" + "\n".join(failures)
-        )
-
-
-def _score_file(path: Path, stem: str, model: "Model", args: argparse.Namespace) -> None:
-    from sleepjax.scoring import score
-    from sleepjax.scoring.edits import require_unedited
-
-    table = args.out / f"{stem}_scores.csv"
-    export = args.out / f"{stem}{io.EXPORT_FORMATS[args.format]}" if args.format != "csv" else None
-    if not args.overwrite:
-        require_unedited(table, export)
-    recording = io.read_recording(path, **options.recording_options(args))
-    scores = score(
-        recording,
-        model,
-        epoch_seconds=args.epoch_seconds,
-        smooth=args.smooth,
-        precision=args.precision,
-    )
-    if export:
-        io.write_hypnogram(scores.hypnogram, export, args.format)
-    io.write_scores(scores, table)
-    print(f"{table}: {_shares(scores)}")
-
-
-def _shares(scores: Scores) -> str:
-    hypnogram = scores.hypnogram
-    shares = [
-        f"{name} {np.mean(hypnogram.stages == i):.0%}" for i, name in enumerate(hypnogram.stage_set)
-    ]
-    return ", ".join(
-        [f"{len(hypnogram):,} epochs", *shares, f"artifact {np.mean(hypnogram.artifact == 1):.1%}"]
-    )
+        title = [f"{len(failures)} of {len(paths)} recordings failed:"] if len(paths) > 1 else []
+        raise SleepjaxError("\n  ".join(title + failures))

@@ -118,7 +118,7 @@ def _fourier_basis(length: int, hertz: tuple[float, ...], rate: float) -> Sample
     hann /= hann.sum()
     angles = 2 * np.pi * np.outer(np.arange(length) / rate, hertz)
     waves = hann * np.hstack([np.cos(angles), np.sin(angles)])
-    return np.hstack([waves - hann * waves.sum(axis=0), hann]).astype(np.float32)
+    return np.hstack([waves - hann * waves.sum(axis=0), hann]).astype(np.float32, order="F")
 
 
 def _log(power: NDArray) -> NDArray[np.float32]:

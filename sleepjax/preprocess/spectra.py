@@ -45,9 +45,12 @@ _SILENT = -2.0
 def spectral_blocks(
     recording: Recording, settings: Preprocessing, n_epochs: int
 ) -> Iterator[Block]:
-    rows = settings.epoch_shape[0]
+    """Channels are chosen, and warned of, at once; the blocks are computed on demand."""
+    return _blocks(*_usable_channels(recording, settings), settings.epoch_shape[0], n_epochs)
+
+
+def _blocks(eegs: list[Channel], emgs: list[Channel], rows: int, n_epochs: int) -> Iterator[Block]:
     seconds = n_epochs * rows
-    eegs, emgs = _usable_channels(recording, settings)
     brain = [_Relative(channel, seconds, eeg_powers, _eeg_reference) for channel in eegs]
     muscle = [_Relative(channel, seconds, emg_powers, _emg_reference) for channel in emgs]
 

@@ -64,13 +64,14 @@ class Resampler:
         finite = np.isfinite(samples)
         if not finite.any():
             return np.full(stop - start, np.nan)
-        grid = np.arange(first, last, dtype=np.float64)
         if not finite.all():
-            samples = np.interp(grid, grid[finite], samples[finite])
+            samples = np.interp(np.arange(len(samples)), np.flatnonzero(finite), samples[finite])
         if self.sections is not None:
             padding = None if len(samples) > 200 else len(samples) - 1
             samples = sosfiltfilt(self.sections, samples, padlen=padding)
-        return np.interp(positions, grid, samples)
+        below = positions.astype(np.int64)
+        left, right = (samples.take(below - first + step, mode="clip") for step in (0, 1))
+        return left + (positions - below) * (right - left)
 
     def centre_and_spread(self) -> tuple[float, float]:
         """Robust, and taken from a bounded number of excerpts however long the recording is."""

@@ -12,6 +12,7 @@ from sklearn.metrics import cohen_kappa_score
 import sleepjax
 from sleepjax import read_hypnogram
 from sleepjax.cli import COMMANDS, main
+from tests.helpers import finish, start
 
 
 def run(*words):
@@ -101,3 +102,23 @@ def test_a_prepared_store_is_trained_on_and_unmarked_artifacts_stay_unknown(tmp_
     assert run("evaluate", trained) == 0
     assert json.loads((trained / "metrics.json").read_text())["kappa"] > 0.5
     assert set(sleepjax.score(data / "human01.edf", trained).hypnogram.artifact) == {-1}
+
+
+def test_several_processes_score_like_one(mice, tmp_path, monkeypatch, capsys):
+    (tmp_path / "broken.edf").write_bytes(b"0" * 300)
+    assert run("score", mice, "--out", tmp_path / "one") == 0
+    alone = capsys.readouterr().err
+    monkeypatch.setattr("sleepjax.scoring.batch._count_workers", lambda *_: 2)
+    assert run("score", mice, tmp_path / "broken.edf", "--out", tmp_path / "two") == 2
+    assert capsys.readouterr().err.startswith(alone)
+    for name in (f"mouse0{number}_scores.csv" for number in (1, 2, 3, 4)):
+        assert (tmp_path / "one" / name).read_text() == (tmp_path / "two" / name).read_text()
+
+
+def test_reading_while_jax_loads_gives_the_same_scores_and_errors(mice, tiny_run, tmp_path):
+    words = ["score", mice / "mouse01.edf", "--out"]
+    finish(start([*words, tmp_path / "fresh"]))
+    assert run(*words, tmp_path / "here") == 0
+    assert len({path.read_text() for path in tmp_path.glob("*/*.csv")}) == 1
+    output = finish(start([*words, tmp_path, "--model", tiny_run, "--emg", "none"]), status=2)
+    assert "--emg" in output and "Traceback" not in output
