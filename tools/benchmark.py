@@ -13,7 +13,7 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -43,7 +43,7 @@ def measure(command: Sequence[object]) -> Run:
     return Run(time.perf_counter() - began, usage.ru_maxrss / unit, output)
 
 
-def race(commands: dict[str, Sequence[object]], rounds: int) -> dict[str, Run]:
+def race(commands: Mapping[str, Sequence[object]], rounds: int) -> dict[str, Run]:
     """Medians over rounds in which the commands take turns."""
     runs = [{name: measure(command) for name, command in commands.items()} for _ in range(rounds)]
     medians = {}

@@ -110,7 +110,8 @@ class _Relative:
             values, faults = powers(index)
             good = values[faults == Fault.NONE]
             width = int(np.clip(len(good), 1, _POOLED_SECONDS))
-            return sum(good[i : len(good) // width * width : width] for i in range(width)).T / width
+            whole = good[: len(good) // width * width]
+            return np.mean([whole[i::width] for i in range(width)], axis=0).T
 
         @lru_cache(3)
         def reference(index: int) -> NDArray | None:
