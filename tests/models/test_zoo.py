@@ -10,6 +10,7 @@ from sleepjax.data.prepare import prepare
 from sleepjax.training.run import train
 
 
+@pytest.mark.filterwarnings("ignore:.*no usable signal")
 @pytest.mark.parametrize("name", config_names())
 def test_learns_and_scores_the_same_after_loading(name, mice, tmp_path):
     phases = load_recipe(name).phases
