@@ -24,6 +24,9 @@ def join_hosts(coordinator: str | None, hosts: int | None, host: int | None) -> 
     # Without a step, this is a batch script's single process, whatever the job has reserved.
     in_slurm = int(os.environ.get("SLURM_STEP_NUM_TASKS", 1)) > 1
     in_pod = "," in os.environ.get("TPU_WORKER_HOSTNAMES", "")
+    if all(given) or in_slurm or in_pod:
+        # With JAX 0.12 on CPUs, hosts that load the step from the cache deadlock in it.
+        jax.config.update("jax_enable_compilation_cache", False)
     if all(given):
         jax.distributed.initialize(coordinator, hosts, host, cluster_detection_method="deactivate")
     elif in_slurm or in_pod:
