@@ -35,6 +35,8 @@ def run(args: argparse.Namespace) -> None:
     reading = model_options.reading_options(args)
     if args.labels:
         sources = [Source(args.data, args.labels, args.data.stem, **reading)]
+    elif args.data.suffix.lower() in (".edf", ".bdf", ".mat", ".npy", ".npz"):
+        raise SleepjaxError(f"{args.data} is one recording. Give its label file with --labels.")
     else:
         sources = find_sources(args.data, **reading)
     result = finetune(
