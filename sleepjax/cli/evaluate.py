@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> None:
 
     if args.out and args.out.suffix != ".json":
         raise SleepjaxError(f"{args.out}: the metrics are JSON. Give a name that ends in .json.")
-    model, out = load_model(None if args.model == "bundled" else args.model), args.out
+    model, out = load_model(model_options.model_path(args.model)), args.out
     if args.data:
         metrics = evaluation.evaluate_data(model, args.data, **model_options.reading_options(args))
     else:

@@ -15,7 +15,7 @@ _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 def tune_process() -> None:
     _keep_freed_memory()
     _cache_compilation()
-    # JAX's imports make a million objects that live on. Searching them for cycles, again and
+    # JAX's imports make many objects that live on. Searching them for cycles, again and
     # again and once more at exit, is wasted time.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)

@@ -8,6 +8,7 @@ from sleepjax import io
 from sleepjax.cli import options
 from sleepjax.cli.runtime import tune_process
 from sleepjax.errors import SleepjaxError
+from sleepjax.recipe import PRECISIONS
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--format", choices=list(io.EXPORT_FORMATS), default="csv", help="written besides the CSV"
     )
     parser.add_argument("--smooth", action="store_true", help="add a prior that stages last")
-    parser.add_argument("--precision", choices=("float32", "bfloat16"), default="float32")
+    parser.add_argument("--precision", choices=PRECISIONS, default="float32")
     parser.add_argument(
         "--overwrite", action="store_true", help="also replace files that were edited"
     )
